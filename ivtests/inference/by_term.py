@@ -6,11 +6,11 @@ from collections.abc import Mapping, Sequence
 
 import numpy as np
 
-from ivtests.core.covariance import NONROBUST
-from ivtests.core.estimate import EXACT_FIT, Estimate
+from ivtests.core.covariance.choices import NONROBUST
+from ivtests.core.covariance.quadratic_form import quadratic_form
+from ivtests.core.estimators.k_class import EXACT_FIT, Estimate
 from ivtests.core.geometry import Geometry
 from ivtests.core.linalg import Array, complement, qr
-from ivtests.core.quadratic import quadratic_form
 from ivtests.core.rank import echelon
 from ivtests.core.space import Space
 from ivtests.design.constraints import Constraints

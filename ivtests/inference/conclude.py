@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Sequence
 
-from ivtests.core.covariance import Covariance
+from ivtests.core.covariance.choices import Covariance
+from ivtests.core.covariance.quadratic_form import noting_doubts
+from ivtests.core.distributions import upper_tail
 from ivtests.core.errors import OptionError, UndefinedStatistic, listing, unknown
-from ivtests.core.laws import upper_tail
-from ivtests.core.quadratic import noting_doubts
 from ivtests.core.space import Space
 from ivtests.report.hypothesis import HypothesisTest
 

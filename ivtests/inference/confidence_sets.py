@@ -13,14 +13,14 @@ from itertools import pairwise
 import numpy as np
 import scipy
 
-from ivtests.core.covariance import NONROBUST, Covariance
+from ivtests.core.covariance.choices import NONROBUST, Covariance
+from ivtests.core.covariance.quadratic_form import noting_doubts, whitener
+from ivtests.core.covariance.sandwich import meat
+from ivtests.core.distributions import critical_value, upper_tail
 from ivtests.core.errors import UndefinedStatistic, UnsupportedError
-from ivtests.core.estimate import EXACT_FIT
+from ivtests.core.estimators.k_class import EXACT_FIT
 from ivtests.core.geometry import Geometry
-from ivtests.core.laws import critical_value, upper_tail
 from ivtests.core.linalg import Array, squared_length
-from ivtests.core.meat import meat
-from ivtests.core.quadratic import noting_doubts, whitener
 from ivtests.inference import weak_iv
 from ivtests.inference.conclude import NOTHING_TO_TEST, iid_note
 from ivtests.inference.relevance import f_covariance, f_factor

@@ -9,12 +9,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ivtests.core.absorb import Effects
-from ivtests.core.covariance import Covariance
+from ivtests.core.covariance.choices import Covariance
+from ivtests.core.covariance.quadratic_form import whitener
+from ivtests.core.covariance.sandwich import meat
+from ivtests.core.distributions import upper_tail
 from ivtests.core.errors import listing
-from ivtests.core.laws import upper_tail
 from ivtests.core.linalg import Array, invert_triangle, residual, squared_length, triangularise
-from ivtests.core.meat import meat
-from ivtests.core.quadratic import whitener
 from ivtests.core.space import Space, span_of
 from ivtests.inference.conclude import conclude
 from ivtests.inference.higher_power import STRONGER_NULL

@@ -6,11 +6,11 @@ import math
 
 import numpy as np
 
-from ivtests.core.covariance import Choice
+from ivtests.core.covariance.choices import Choice
+from ivtests.core.distributions import two_sided_quantile
 from ivtests.core.errors import listing
-from ivtests.core.estimate import k_class, least_squares
+from ivtests.core.estimators.k_class import k_class, least_squares
 from ivtests.core.geometry import Geometry
-from ivtests.core.laws import two_sided_quantile
 from ivtests.inference import power
 from ivtests.inference.confidence_sets import confidence_set
 from ivtests.inference.critical_values import effective_f_pvalue, montiel_olea_pflueger, stock_yogo

@@ -6,13 +6,13 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ivtests.core.covariance import Covariance
+from ivtests.core.covariance.choices import Covariance
+from ivtests.core.covariance.quadratic_form import whitener
+from ivtests.core.covariance.sandwich import meat
 from ivtests.core.errors import listing
-from ivtests.core.estimate import EXACT_FIT
+from ivtests.core.estimators.k_class import EXACT_FIT
 from ivtests.core.geometry import Geometry
 from ivtests.core.linalg import Array, complement, qr, squared_length
-from ivtests.core.meat import meat
-from ivtests.core.quadratic import whitener
 from ivtests.core.rank import echelon
 from ivtests.inference.conclude import conclude, iid_note, many_controls_note
 from ivtests.inference.exogeneity import Subset, exogeneity_test, null_fit

@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ivtests.core.covariance import NONROBUST, UNADJUSTED, Covariance
+from ivtests.core.covariance.choices import NONROBUST, UNADJUSTED, Covariance
+from ivtests.core.covariance.quadratic_form import added_wald, quadratic_form
 from ivtests.core.errors import UnsupportedError, listing
-from ivtests.core.estimate import EXACT_FIT
+from ivtests.core.estimators.k_class import EXACT_FIT
 from ivtests.core.geometry import Geometry
 from ivtests.core.linalg import Array, complement, qr, residual, squared_length
-from ivtests.core.quadratic import added_wald, quadratic_form
 from ivtests.core.rank import echelon
 from ivtests.inference.classical import Counts, durbin_h3, observed_statistics, wu_t2
 from ivtests.inference.conclude import NOTHING_TO_TEST, conclude, iid_note, many_controls_note

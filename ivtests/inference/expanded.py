@@ -9,7 +9,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ivtests.core.covariance import HC0, NONROBUST, Choice, Covariance
+from ivtests.core.covariance.choices import HC0, NONROBUST, Choice, Covariance
+from ivtests.core.covariance.quadratic_form import added_wald, quadratic_form
 from ivtests.core.errors import (
     IdentificationError,
     OptionError,
@@ -18,10 +19,9 @@ from ivtests.core.errors import (
     counted,
     listing,
 )
-from ivtests.core.estimate import EXACT_FIT, Estimate, least_squares
+from ivtests.core.estimators.k_class import EXACT_FIT, Estimate, least_squares
 from ivtests.core.geometry import Geometry, Names
 from ivtests.core.linalg import Array, residual, squared_length
-from ivtests.core.quadratic import added_wald, quadratic_form
 from ivtests.core.rank import echelon
 from ivtests.core.space import Basis, Space
 from ivtests.inference.conclude import NOTHING_TO_TEST

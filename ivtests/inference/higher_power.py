@@ -6,9 +6,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from ivtests.core.covariance import NONROBUST, Covariance
+from ivtests.core.covariance.choices import NONROBUST, Covariance
+from ivtests.core.covariance.quadratic_form import added_wald
 from ivtests.core.geometry import Geometry
-from ivtests.core.quadratic import added_wald
 from ivtests.inference.conclude import conclude
 from ivtests.inference.exogeneity import classical, contrast, exogeneity_test, hausman_matrix
 from ivtests.report.hypothesis import HypothesisTest

@@ -7,11 +7,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ivtests.core.covariance import Choice, Covariance
-from ivtests.core.estimate import EXACT_FIT
+from ivtests.core.covariance.choices import Choice, Covariance
+from ivtests.core.covariance.quadratic_form import quadratic_form
+from ivtests.core.estimators.k_class import EXACT_FIT
 from ivtests.core.geometry import Geometry
 from ivtests.core.linalg import Array, qr, residual, squared_length
-from ivtests.core.quadratic import quadratic_form
 from ivtests.core.space import Space
 from ivtests.inference.conclude import conclude, iid_note
 from ivtests.inference.expanded import NAIVE_ERRORS, Expansion, added_instruments, expansion_names

@@ -5,11 +5,11 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable
 
-from ivtests.core.covariance import HC0, NONROBUST, UNADJUSTED, Covariance
-from ivtests.core.estimate import EXACT_FIT, liml_excess
+from ivtests.core.covariance.choices import HC0, NONROBUST, UNADJUSTED, Covariance
+from ivtests.core.covariance.quadratic_form import quadratic_form
+from ivtests.core.estimators.k_class import EXACT_FIT, liml_excess
 from ivtests.core.geometry import Geometry
 from ivtests.core.linalg import Array, squared_length
-from ivtests.core.quadratic import quadratic_form
 from ivtests.inference.conclude import NOTHING_TO_TEST, conclude, iid_note, many_controls_note
 from ivtests.report.hypothesis import HypothesisTest
 

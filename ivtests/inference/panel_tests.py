@@ -7,12 +7,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from ivtests.core.covariance import NONROBUST, Covariance
-from ivtests.core.estimate import EXACT_FIT
+from ivtests.core.covariance.choices import NONROBUST, Covariance
+from ivtests.core.covariance.quadratic_form import added_wald
+from ivtests.core.covariance.sandwich import meat
+from ivtests.core.estimators.k_class import EXACT_FIT
+from ivtests.core.estimators.panel import PanelSpaces, residual_ss
 from ivtests.core.linalg import qr, residual, squared_length
-from ivtests.core.meat import meat
-from ivtests.core.panel import PanelSpaces, residual_ss
-from ivtests.core.quadratic import added_wald
 from ivtests.core.space import Space
 from ivtests.inference.conclude import conclude, iid_note
 from ivtests.inference.contrasts import with_signed_statistic

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ivtests.core.distributions import critical_value, upper_tail
 from ivtests.core.errors import UnsupportedError
 from ivtests.core.geometry import Geometry
-from ivtests.core.laws import critical_value, upper_tail
 from ivtests.core.linalg import Array, column_lengths, squared_length
 from ivtests.inference.classical import STATISTICS, Counts, classical_statistics
 from ivtests.inference.conclude import NOTHING_TO_TEST

@@ -9,12 +9,18 @@ from functools import cached_property
 
 import numpy as np
 
-from ivtests.core.covariance import Covariance
+from ivtests.core.covariance.choices import Covariance
+from ivtests.core.covariance.quadratic_form import (
+    DOUBTFUL,
+    added_wald,
+    noting_doubts,
+    quadratic_form,
+    whitener,
+)
+from ivtests.core.covariance.sandwich import meat
 from ivtests.core.errors import UndefinedStatistic, UnsupportedError
 from ivtests.core.geometry import Geometry
 from ivtests.core.linalg import Array, column_lengths, eigh, squared_length
-from ivtests.core.meat import meat
-from ivtests.core.quadratic import DOUBTFUL, added_wald, noting_doubts, quadratic_form, whitener
 from ivtests.inference.conclude import NOTHING_TO_TEST, conclude, many_controls_note
 from ivtests.inference.critical_values import montiel_olea_pflueger, stock_yogo
 from ivtests.report.hypothesis import HypothesisTest

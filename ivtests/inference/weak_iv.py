@@ -8,11 +8,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy
 
-from ivtests.core.covariance import NONROBUST, Covariance
+from ivtests.core.covariance.choices import NONROBUST, Covariance
+from ivtests.core.distributions import upper_tail
 from ivtests.core.errors import UnsupportedError, listing
-from ivtests.core.estimate import EXACT_FIT
+from ivtests.core.estimators.k_class import EXACT_FIT
 from ivtests.core.geometry import Geometry
-from ivtests.core.laws import upper_tail
 from ivtests.core.linalg import Array, qr
 from ivtests.inference.conclude import NOTHING_TO_TEST, conclude, iid_note
 from ivtests.inference.relevance import f_covariance, f_factor, instrument_wald

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from ivtests.core.covariance import HC0, NONROBUST, UNADJUSTED, Choice, Covariance
+from ivtests.core.covariance.choices import HC0, NONROBUST, UNADJUSTED, Choice, Covariance
+from ivtests.core.covariance.kernels import KERNEL_ALIASES
 from ivtests.core.errors import DataError, OptionError, unknown
-from ivtests.core.kernels import KERNEL_ALIASES
 from ivtests.core.options import choice, flag, real_number
 from ivtests.design.design import Design
 

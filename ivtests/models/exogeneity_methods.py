@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
-from ivtests.core.covariance import Covariance
+from ivtests.core.covariance.choices import Covariance
 from ivtests.core.errors import OptionError
 from ivtests.core.options import Seed, checked_methods, choice, generator, whole_number
 from ivtests.design.information import information_columns

@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from ivtests.core.covariance import NONROBUST, Choice
+from ivtests.core.covariance.choices import NONROBUST, Choice
 from ivtests.design.design import Design
 from ivtests.inference import relevance
 from ivtests.inference.conclude import NOTHING_TO_TEST, conclude

@@ -9,11 +9,11 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ivtests.core.covariance import Choice
+from ivtests.core.covariance.choices import Choice
+from ivtests.core.covariance.kernels import automatic_bandwidth
 from ivtests.core.errors import OptionError, warn
-from ivtests.core.estimate import Estimate
+from ivtests.core.estimators.k_class import Estimate
 from ivtests.core.geometry import Geometry
-from ivtests.core.kernels import automatic_bandwidth
 from ivtests.core.linalg import Array
 from ivtests.core.options import checked_methods
 from ivtests.design.constraints import read_constraints

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from ivtests.core.errors import ConvergenceError, DataError, OptionError, listing
+from ivtests.core.estimators.nonlinear import Mean, solve
 from ivtests.core.linalg import Array
-from ivtests.core.nonlinear import Mean, solve
 from ivtests.core.options import checked_methods
 from ivtests.core.space import span_of
 from ivtests.design.design import Design

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from ivtests.core import gmm
 from ivtests.core.errors import OptionError
+from ivtests.core.estimators import gmm
 from ivtests.core.geometry import Geometry
 from ivtests.core.linalg import Array
 from ivtests.core.options import checked_methods, real_number, whole_number

@@ -9,8 +9,8 @@ from typing import Any
 
 import numpy as np
 
-from ivtests.core.covariance import Choice, Covariance
-from ivtests.core.kernels import automatic_bandwidth
+from ivtests.core.covariance.choices import Choice, Covariance
+from ivtests.core.covariance.kernels import automatic_bandwidth
 from ivtests.core.linalg import Array
 from ivtests.core.options import flag
 from ivtests.core.rows import Grouping

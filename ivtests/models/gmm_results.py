@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ivtests.core.covariance import Choice, Covariance
+from ivtests.core.covariance.choices import Choice, Covariance
+from ivtests.core.covariance.quadratic_form import whitener
+from ivtests.core.covariance.sandwich import meat
 from ivtests.core.errors import UndefinedStatistic, UnsupportedError, warn
-from ivtests.core.estimate import Estimate
+from ivtests.core.estimators.k_class import Estimate
 from ivtests.core.linalg import Array
-from ivtests.core.meat import meat
 from ivtests.core.options import checked_methods
-from ivtests.core.quadratic import whitener
 from ivtests.design.design import Design
 from ivtests.inference import difference_in_j, overidentification
 from ivtests.models.cov_options import ALL_COV_OPTIONS, options_of

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from ivtests.core.errors import warn
-from ivtests.core.estimate import liml_excess
+from ivtests.core.estimators.k_class import liml_excess
 from ivtests.core.geometry import Geometry
 from ivtests.core.options import checked_methods, real_number
 from ivtests.design.from_arrays import design_from_arrays

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from ivtests.core.covariance import Choice
-from ivtests.core.estimate import EXACT_FIT, Estimate
-from ivtests.core.laws import upper_tail
+from ivtests.core.covariance.choices import Choice
+from ivtests.core.distributions import upper_tail
+from ivtests.core.estimators.k_class import EXACT_FIT, Estimate
 from ivtests.core.linalg import squared_length
 from ivtests.core.options import checked_methods
 from ivtests.design.constraints import Constraints

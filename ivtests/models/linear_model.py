@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ivtests.core.estimate import k_class, k_class_coefficients
+from ivtests.core.estimators.k_class import k_class, k_class_coefficients
 from ivtests.core.geometry import Geometry
 from ivtests.core.linalg import Array
 from ivtests.core.options import checked_methods

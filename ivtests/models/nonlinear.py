@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 
 from ivtests.core.errors import DataError, OptionError, counted
+from ivtests.core.estimators.nonlinear import NUMERICAL_NOISE, Mean, numerical_jacobian, solve
 from ivtests.core.linalg import Array
-from ivtests.core.nonlinear import NUMERICAL_NOISE, Mean, numerical_jacobian, solve
 from ivtests.core.options import checked_methods
 from ivtests.design.from_arrays import design_from_arrays
 from ivtests.design.in_memory import MemoryDesign

@@ -11,11 +11,11 @@ import numpy as np
 import pandas as pd
 
 from ivtests.core.errors import IdentificationError, listing
-from ivtests.core.estimate import k_class
+from ivtests.core.estimators.k_class import k_class
+from ivtests.core.estimators.nonlinear import Mean
 from ivtests.core.geometry import Geometry, Names
 from ivtests.core.identify import assemble
 from ivtests.core.linalg import Array, column_lengths
-from ivtests.core.nonlinear import Mean
 from ivtests.core.options import checked_methods
 from ivtests.core.rank import echelon
 from ivtests.core.space import span_of

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
-from ivtests.core.covariance import Covariance
+from ivtests.core.covariance.choices import Covariance
 from ivtests.core.errors import OptionError
 from ivtests.core.linalg import Array
 from ivtests.core.options import checked_methods

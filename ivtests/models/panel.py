@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
-from ivtests.core.covariance import Choice
+from ivtests.core.covariance.choices import Choice
 from ivtests.core.errors import OptionError
 from ivtests.core.options import checked_methods
 from ivtests.design.panel import PanelDesign, panel_design

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ivtests.core.covariance import Choice
-from ivtests.core.estimate import Estimate, k_class
+from ivtests.core.covariance.choices import Choice
+from ivtests.core.estimators.k_class import Estimate, k_class
 from ivtests.core.geometry import Geometry
 from ivtests.core.linalg import Array, qr, residual, squared_length
 from ivtests.design.in_memory import MemoryDesign

@@ -10,12 +10,12 @@ import numpy as np
 import pandas as pd
 
 from ivtests.core.absorb import Effects
-from ivtests.core.covariance import Choice
+from ivtests.core.covariance.choices import Choice
 from ivtests.core.errors import OptionError, listing
+from ivtests.core.estimators.panel import PanelSpaces
 from ivtests.core.identify import assemble
 from ivtests.core.linalg import Array
 from ivtests.core.options import checked_methods, choice
-from ivtests.core.panel import PanelSpaces
 from ivtests.core.rows import choose_shift
 from ivtests.core.space import Space
 from ivtests.design.memory import require_room

@@ -5,9 +5,9 @@ from __future__ import annotations
 from functools import cached_property
 from typing import Any
 
-from ivtests.core.covariance import NONROBUST, Choice
+from ivtests.core.covariance.choices import NONROBUST, Choice
 from ivtests.core.errors import OptionError, listing, unknown
-from ivtests.core.estimate import k_class
+from ivtests.core.estimators.k_class import k_class
 from ivtests.core.options import checked_methods, choice
 from ivtests.design.from_formula import read_formula
 from ivtests.design.moments.labels import as_period, calendar_notes

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from functools import cached_property
 
 from ivtests.core.errors import OptionError
-from ivtests.core.estimate import k_class
+from ivtests.core.estimators.k_class import k_class
 from ivtests.core.options import probability
 from ivtests.inference import diagnostics
 from ivtests.models.first_stage import FirstStageResults

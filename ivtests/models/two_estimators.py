@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ivtests.core.covariance import Covariance
+from ivtests.core.covariance.choices import Covariance
 from ivtests.core.errors import DataError, OptionError, UnsupportedError, listing
 from ivtests.core.linalg import Array
 from ivtests.core.options import checked_keywords

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ivtests.core.distributions import two_sided_quantile, two_sided_tail
 from ivtests.core.errors import OptionError
-from ivtests.core.estimate import Estimate
-from ivtests.core.laws import two_sided_quantile, two_sided_tail
+from ivtests.core.estimators.k_class import Estimate
 from ivtests.core.linalg import Array
 from ivtests.core.options import checked_methods, probability
 from ivtests.report.blocks import Grid

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from ivtests.core.laws import critical_value, law_name
+from ivtests.core.distributions import critical_value, law_name
 from ivtests.report.blocks import Block, Facts, Grid
 from ivtests.report.numbers import number, p_value
 from ivtests.report.summary import Report, Summary

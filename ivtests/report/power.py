@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ivtests.core.laws import law_name
+from ivtests.core.distributions import law_name
 from ivtests.core.linalg import Array
 from ivtests.core.options import checked_keywords
 from ivtests.report import plots

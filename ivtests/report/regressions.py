@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from ivtests.core.estimate import Estimate
+from ivtests.core.estimators.k_class import Estimate
 from ivtests.report.blocks import Block, Facts
 from ivtests.report.coefficients import CoefficientReport
 from ivtests.report.hypothesis import (

@@ -11,13 +11,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ivtests.core.covariance import Covariance
+from ivtests.core.covariance.choices import Covariance
+from ivtests.core.covariance.quadratic_form import whitener
+from ivtests.core.covariance.sandwich import meat
 from ivtests.core.errors import DataError, UndefinedStatistic
-from ivtests.core.estimate import Estimate, without_rounding
+from ivtests.core.estimators.k_class import Estimate, without_rounding
 from ivtests.core.geometry import Geometry
 from ivtests.core.linalg import Array, squared_length
-from ivtests.core.meat import meat
-from ivtests.core.quadratic import whitener
 
 
 class Step(NamedTuple):

@@ -6,12 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ivtests.core.covariance import Covariance
+from ivtests.core.covariance.choices import Covariance
+from ivtests.core.covariance.quadratic_form import whitener
+from ivtests.core.covariance.sandwich import meat
 from ivtests.core.errors import IdentificationError, UndefinedStatistic
 from ivtests.core.geometry import Geometry
 from ivtests.core.linalg import Array, invert_triangle, qr, residual, squared_length
-from ivtests.core.meat import meat
-from ivtests.core.quadratic import whitener
 from ivtests.core.space import Basis, Space
 
 

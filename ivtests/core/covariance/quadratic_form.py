@@ -8,10 +8,10 @@ from contextvars import ContextVar
 
 import numpy as np
 
-from ivtests.core.covariance import Covariance
+from ivtests.core.covariance.choices import Covariance
+from ivtests.core.covariance.sandwich import meat
 from ivtests.core.errors import UndefinedStatistic, counted
 from ivtests.core.linalg import Array, eigh, residual, squared_length
-from ivtests.core.meat import meat
 from ivtests.core.space import Space
 
 # An eigenvalue this far below the others is rounding: the directions are orthonormal.

@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from ivtests.core.kernels import KERNEL_TITLES
+from ivtests.core.covariance.kernels import KERNEL_TITLES
 from ivtests.core.rows import Grouping
 from ivtests.core.space import Space
 

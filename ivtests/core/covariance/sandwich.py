@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ivtests.core.covariance import Covariance
+from ivtests.core.covariance.choices import Covariance
+from ivtests.core.covariance.kernels import lag_weights, long_run_products
 from ivtests.core.errors import UndefinedStatistic, counted
-from ivtests.core.kernels import lag_weights, long_run_products
 from ivtests.core.linalg import Array, squared_length
 from ivtests.core.rows import Block
 from ivtests.core.space import Space

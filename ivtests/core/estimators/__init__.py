@@ -1,0 +1,1 @@
+"""From a geometry to coefficients: least squares, the k-class, GMM, panels and nonlinear means."""
