@@ -11,14 +11,14 @@ import pandas as pd
 from ivtests.core.errors import DataError, IdentificationError, listing
 from ivtests.core.geometry import Names
 from ivtests.core.linalg import Array
-from ivtests.design.coding import Piece, column_names, width_of
+from ivtests.design.data.memory_limit import require_room
+from ivtests.design.data.sample import Extras, Gaps, Sample
+from ivtests.design.data.table import Table, as_numbers, as_series, library_of
+from ivtests.design.data.variables import Categorical, Numeric, Variable, as_outcome, classify
 from ivtests.design.design import Layout
+from ivtests.design.formula.columns import Piece, column_names, width_of
 from ivtests.design.from_formula import filled
 from ivtests.design.in_memory import MemoryDesign, require_rows
-from ivtests.design.memory import require_room
-from ivtests.design.sample import Extras, Gaps, Sample
-from ivtests.design.table import Table, as_numbers, as_series, library_of
-from ivtests.design.variables import Categorical, Numeric, Variable, as_outcome, classify
 
 ROLES = ("exog", "instruments", "endog", "dependent")
 

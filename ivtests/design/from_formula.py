@@ -10,16 +10,16 @@ import pandas as pd
 
 from ivtests.core.errors import DataError
 from ivtests.core.linalg import Array
-from ivtests.design.coding import Piece, column_names, fill, most_columns
-from ivtests.design.expressions import Evaluator, Memory
-from ivtests.design.formula import Formula, Term, display, parse, term_name
+from ivtests.design.data.memory_limit import require_room
+from ivtests.design.data.sample import Extras, Sample
+from ivtests.design.data.table import Table
+from ivtests.design.data.variables import Variable
+from ivtests.design.formula.coding import Coding, Recipe, announced, evaluate
+from ivtests.design.formula.columns import Piece, column_names, fill, most_columns
+from ivtests.design.formula.expressions import Evaluator, Memory
+from ivtests.design.formula.parser import Formula, Term, display, parse, term_name
+from ivtests.design.formula.scope import Scope
 from ivtests.design.in_memory import MemoryDesign, require_rows
-from ivtests.design.memory import require_room
-from ivtests.design.recipe import Coding, Recipe, announced, evaluate
-from ivtests.design.sample import Extras, Sample
-from ivtests.design.scope import Scope
-from ivtests.design.table import Table
-from ivtests.design.variables import Variable
 
 
 class FormulaDesign(MemoryDesign):

@@ -9,9 +9,9 @@ import pandas as pd
 
 from ivtests.core.errors import DataError, listing
 from ivtests.core.linalg import Array
+from ivtests.design.data.variables import Categorical, Numeric
 from ivtests.design.design import Design
 from ivtests.design.from_arrays import Input, common_rows
-from ivtests.design.variables import Categorical, Numeric
 
 
 def regressors_from_arrays(exog: Any, endog: Any, design: Design) -> pd.DataFrame:

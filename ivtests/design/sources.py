@@ -5,12 +5,12 @@ from __future__ import annotations
 from typing import Any
 
 from ivtests.core.errors import UnsupportedError
+from ivtests.design.data.table import library_of
 from ivtests.design.design import Design
+from ivtests.design.from_dask import DaskDesign
 from ivtests.design.from_formula import design_from_formula, read_formula
-from ivtests.design.moments.dask_design import DaskDesign
 from ivtests.design.moments.selection import MomentDesign
 from ivtests.design.moments.store import Moments
-from ivtests.design.table import library_of
 
 
 def is_dask(data: Any) -> bool:

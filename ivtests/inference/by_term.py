@@ -13,7 +13,7 @@ from ivtests.core.geometry import Geometry
 from ivtests.core.linalg import Array, complement, qr
 from ivtests.core.rank import echelon
 from ivtests.core.space import Space
-from ivtests.design.constraints import Constraints
+from ivtests.design.formula.constraints import Constraints
 from ivtests.inference.conclude import conclude
 from ivtests.inference.wald import wald_test
 from ivtests.report.hypothesis import HypothesisTest

@@ -11,7 +11,7 @@ from ivtests.core.estimators.k_class import Estimate
 from ivtests.core.linalg import Array, column_lengths
 from ivtests.core.rank import echelon
 from ivtests.core.space import Space
-from ivtests.design.constraints import Constraints
+from ivtests.design.formula.constraints import Constraints
 from ivtests.inference.conclude import conclude
 from ivtests.report.constraints import ConstraintTests
 from ivtests.report.hypothesis import HypothesisTest

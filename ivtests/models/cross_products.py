@@ -11,14 +11,14 @@ import pandas as pd
 
 from ivtests.core.errors import FormulaError, OptionError, listing
 from ivtests.core.options import checked_methods, whole_number
-from ivtests.design.formula import factors_of, parse_terms
-from ivtests.design.moments import collect, files
+from ivtests.design.formula.parser import factors_of, parse_terms
+from ivtests.design.formula.scope import Scope
+from ivtests.design.moments import collect, file_format
 from ivtests.design.moments.chunks import Reducer
 from ivtests.design.moments.from_matrix import moments_from_matrix
-from ivtests.design.moments.labels import read_calendar
 from ivtests.design.moments.selection import storage_notes
 from ivtests.design.moments.store import Moments
-from ivtests.design.scope import Scope
+from ivtests.design.moments.stored_levels import read_calendar
 from ivtests.design.sources import is_dask
 from ivtests.report.blocks import Facts
 from ivtests.report.progress import Progress
@@ -119,7 +119,7 @@ class CrossProducts(Report):
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> CrossProducts:
         """Read a file that `save` wrote, in this or an earlier release. Nothing in it is run."""
-        return cls(files.load(Path(path)))
+        return cls(file_format.load(Path(path)))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write a JSON file, atomically and exactly.
@@ -127,7 +127,7 @@ class CrossProducts(Report):
         It holds no rows, but the cross-products of a very small cell can still disclose the
         individuals in it.
         """
-        files.save(self._moments, Path(path))
+        file_format.save(self._moments, Path(path))
 
     def __add__(self, other: CrossProducts) -> CrossProducts:
         if not isinstance(other, CrossProducts):

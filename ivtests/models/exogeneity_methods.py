@@ -9,7 +9,7 @@ from typing import Any
 from ivtests.core.covariance.choices import Covariance
 from ivtests.core.errors import OptionError
 from ivtests.core.options import Seed, checked_methods, choice, generator, whole_number
-from ivtests.design.information import information_columns
+from ivtests.design.information_set import information_columns
 from ivtests.inference import exact, exogeneity, expanded, higher_power
 from ivtests.inference.conclude import pick_columns
 from ivtests.inference.error_laws import error_law

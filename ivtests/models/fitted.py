@@ -16,8 +16,8 @@ from ivtests.core.estimators.k_class import Estimate
 from ivtests.core.geometry import Geometry
 from ivtests.core.linalg import Array
 from ivtests.core.options import checked_methods
-from ivtests.design.constraints import read_constraints
 from ivtests.design.design import Design
+from ivtests.design.formula.constraints import read_constraints
 from ivtests.inference import wald
 from ivtests.models.cov_options import covariance_for_test, options_of
 from ivtests.report import stargazer

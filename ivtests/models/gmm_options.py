@@ -14,8 +14,8 @@ from ivtests.core.covariance.kernels import automatic_bandwidth
 from ivtests.core.linalg import Array
 from ivtests.core.options import flag
 from ivtests.core.rows import Grouping
+from ivtests.design.data.variables import grouping
 from ivtests.design.design import Design
-from ivtests.design.variables import grouping
 from ivtests.models.cov_options import ALL_COV_OPTIONS, read_covariance
 
 MOMENT_OPTIONS = (*ALL_COV_OPTIONS, "center", "optimal_bw")

@@ -12,8 +12,8 @@ from ivtests.core.distributions import upper_tail
 from ivtests.core.estimators.k_class import EXACT_FIT, Estimate
 from ivtests.core.linalg import squared_length
 from ivtests.core.options import checked_methods
-from ivtests.design.constraints import Constraints
 from ivtests.design.design import Design
+from ivtests.design.formula.constraints import Constraints
 from ivtests.inference import wald
 from ivtests.inference.conclude import conclude
 from ivtests.inference.expanded import explained_share

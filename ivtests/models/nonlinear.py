@@ -14,9 +14,9 @@ from ivtests.core.errors import DataError, OptionError, counted
 from ivtests.core.estimators.nonlinear import NUMERICAL_NOISE, Mean, numerical_jacobian, solve
 from ivtests.core.linalg import Array
 from ivtests.core.options import checked_methods
+from ivtests.design.data.sample import Sample
 from ivtests.design.from_arrays import design_from_arrays
 from ivtests.design.in_memory import MemoryDesign
-from ivtests.design.sample import Sample
 from ivtests.inference.nonlinear_tests import NullRegression
 from ivtests.models.cov_options import ALL_COV_OPTIONS
 from ivtests.models.nonlinear_results import NonlinearResults, Solution, fit_nonlinear, linearised

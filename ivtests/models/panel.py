@@ -8,7 +8,7 @@ from typing import Any
 from ivtests.core.covariance.choices import Choice
 from ivtests.core.errors import OptionError
 from ivtests.core.options import checked_methods
-from ivtests.design.panel import PanelDesign, panel_design
+from ivtests.design.from_panel import PanelDesign, panel_design
 from ivtests.models.cov_options import ALL_COV_OPTIONS, covariance_named, read_covariance
 from ivtests.models.panel_results import PanelResults
 

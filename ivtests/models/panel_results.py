@@ -18,8 +18,8 @@ from ivtests.core.linalg import Array
 from ivtests.core.options import checked_methods, choice
 from ivtests.core.rows import choose_shift
 from ivtests.core.space import Space
-from ivtests.design.memory import require_room
-from ivtests.design.panel import PanelDesign
+from ivtests.design.data.memory_limit import require_room
+from ivtests.design.from_panel import PanelDesign
 from ivtests.inference import panel_tests
 from ivtests.models.panel_estimates import PanelEstimates
 from ivtests.report.blocks import Facts, Grid

@@ -10,8 +10,8 @@ from ivtests.core.errors import OptionError, listing, unknown
 from ivtests.core.estimators.k_class import k_class
 from ivtests.core.options import checked_methods, choice
 from ivtests.design.from_formula import read_formula
-from ivtests.design.moments.labels import as_period, calendar_notes
 from ivtests.design.moments.period_design import PATTERNS, TRANSFORMS, PeriodDesign, Transformed
+from ivtests.design.moments.stored_levels import as_period, calendar_notes
 from ivtests.inference import by_term
 from ivtests.models.cross_products import CrossProducts
 from ivtests.models.linear_model import LinearModel

@@ -13,8 +13,8 @@ from ivtests.core.covariance.choices import Covariance
 from ivtests.core.errors import DataError, OptionError, UnsupportedError, listing
 from ivtests.core.linalg import Array
 from ivtests.core.options import checked_keywords
-from ivtests.design.information import columns_on
-from ivtests.design.sample import cluster_groupings, read_groups
+from ivtests.design.data.sample import cluster_groupings, read_groups
+from ivtests.design.information_set import columns_on
 from ivtests.inference import contrasts
 from ivtests.inference.conclude import pick_columns
 from ivtests.models.cov_options import covariance_named

@@ -1,1 +1,1 @@
-"""Data that are seen once, or never whole: cross-products and Dask frames. Internal."""
+"""Cross-products: data that are seen once, or never whole."""

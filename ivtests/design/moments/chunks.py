@@ -13,19 +13,19 @@ from ivtests.core.errors import UnsupportedError
 from ivtests.core.factor import Factor
 from ivtests.core.linalg import Array
 from ivtests.core.rows import MemoryRows
-from ivtests.design.coding import Piece, width_of
-from ivtests.design.expressions import Evaluator
-from ivtests.design.formula import Term, display, factors_of
+from ivtests.design.data.sample import Extras, Sample, read_groups
+from ivtests.design.data.table import Table, as_numbers
+from ivtests.design.data.variables import Categorical, Variable, as_outcome, sorted_levels
+from ivtests.design.formula.columns import Piece, width_of
+from ivtests.design.formula.expressions import Evaluator
+from ivtests.design.formula.parser import Term, display, factors_of
+from ivtests.design.formula.scope import Scope
 from ivtests.design.from_formula import filled, require_room_for
-from ivtests.design.moments.labels import Label, as_label
 from ivtests.design.moments.panel_cells import PanelRows, panel_cells
 from ivtests.design.moments.row_by_row import evaluate_in_chunk, functions_in, names_in
 from ivtests.design.moments.schema import Schema, Shape, stored_name
 from ivtests.design.moments.store import Dropped, Moments, Partial
-from ivtests.design.sample import Extras, Sample, read_groups
-from ivtests.design.scope import Scope
-from ivtests.design.table import Table, as_numbers
-from ivtests.design.variables import Categorical, Variable, as_outcome, sorted_levels
+from ivtests.design.moments.stored_levels import Label, as_label
 
 
 @dataclass(frozen=True)

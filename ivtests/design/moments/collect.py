@@ -10,11 +10,11 @@ from itertools import pairwise
 from typing import Any
 
 from ivtests.core.errors import DataError, UnsupportedError, counted, listing, nearest
+from ivtests.design.data.table import Table
 from ivtests.design.moments.chunks import Reducer
-from ivtests.design.moments.labels import Label, coded_periods, merged_periods
 from ivtests.design.moments.panel_cells import require_whole_entities
 from ivtests.design.moments.store import Moments, Partial
-from ivtests.design.table import Table
+from ivtests.design.moments.stored_levels import Label, coded_periods, merged_periods
 
 FAN_IN = 8
 

@@ -10,9 +10,9 @@ import pandas as pd
 from ivtests.core.errors import DataError, listing, warn
 from ivtests.core.factor import Factor
 from ivtests.core.linalg import Array, triangularise
+from ivtests.design.data.table import as_numbers
 from ivtests.design.moments.schema import Schema
 from ivtests.design.moments.store import Dropped, Moments
-from ivtests.design.table import as_numbers
 
 CONSTANT_NAMES = (
     "intercept",

@@ -20,12 +20,12 @@ from ivtests.core.rank import echelon
 from ivtests.core.rows import NoRows
 from ivtests.core.space import Space
 from ivtests.design.design import Design, Layout
-from ivtests.design.formula import Formula
-from ivtests.design.moments.labels import Label
+from ivtests.design.formula.coding import announced
+from ivtests.design.formula.parser import Formula
+from ivtests.design.formula.scope import Scope
 from ivtests.design.moments.selection import ACROSS_ALL, select, storage_notes
 from ivtests.design.moments.store import Cells, Moments
-from ivtests.design.recipe import announced
-from ivtests.design.scope import Scope
+from ivtests.design.moments.stored_levels import Label
 
 TRANSFORMS = ("levels", "within", "difference", "changes")
 PATTERNS = ("pooled", "restricted", "unrestricted")

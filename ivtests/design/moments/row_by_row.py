@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 
 from ivtests.core.errors import FormulaError, UnsupportedError
-from ivtests.design.expressions import Evaluator, called_name
-from ivtests.design.formula import BACKTICK, display
-from ivtests.design.missing_rules import READS_OTHER_ROWS
+from ivtests.design.data.table import Table
+from ivtests.design.data.variables import Categorical, Numeric, Variable
+from ivtests.design.formula.expressions import Evaluator, called_name
+from ivtests.design.formula.missing_rules import READS_OTHER_ROWS
+from ivtests.design.formula.parser import BACKTICK, display
+from ivtests.design.formula.scope import Scope, syntax_tree
 from ivtests.design.moments.schema import stored_name
-from ivtests.design.scope import Scope, syntax_tree
-from ivtests.design.table import Table
-from ivtests.design.variables import Categorical, Numeric, Variable
 
 PROBE_ROWS = 64
 _POOLS_ROWS = {*READS_OTHER_ROWS, "cumsum", "cumprod", "cummax", "cummin", "rank", "ffill", "bfill"}

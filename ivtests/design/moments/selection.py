@@ -16,17 +16,17 @@ from ivtests.core.factor import Factor
 from ivtests.core.identify import too_few_rows
 from ivtests.core.linalg import Array
 from ivtests.core.rows import NoRows, Rows
-from ivtests.design.coding import Piece
+from ivtests.design.data.table import Table
+from ivtests.design.data.variables import Categorical, Numeric, Variable, as_outcome
 from ivtests.design.design import Design
-from ivtests.design.expressions import Evaluator
-from ivtests.design.formula import BACKTICK, Formula, display, term_name
-from ivtests.design.moments.labels import as_label, calendar_notes
+from ivtests.design.formula.coding import Coding, Recipe, announced
+from ivtests.design.formula.columns import Piece
+from ivtests.design.formula.expressions import Evaluator
+from ivtests.design.formula.parser import BACKTICK, Formula, display, term_name
+from ivtests.design.formula.scope import Scope
 from ivtests.design.moments.schema import category_call, stored_name
 from ivtests.design.moments.store import Moments
-from ivtests.design.recipe import Coding, Recipe, announced
-from ivtests.design.scope import Scope
-from ivtests.design.table import Table
-from ivtests.design.variables import Categorical, Numeric, Variable, as_outcome
+from ivtests.design.moments.stored_levels import as_label, calendar_notes
 
 _LEVEL = "_level_"
 

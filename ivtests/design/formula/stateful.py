@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ivtests.core.linalg import Array
-from ivtests.design.variables import Numeric
+from ivtests.design.data.variables import Numeric
 
 # A transform's class and attributes. patsy's own objects refuse to be pickled.
 State = tuple[type, dict[str, Any]]

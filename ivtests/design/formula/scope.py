@@ -18,8 +18,8 @@ import pandas as pd
 import patsy.builtins
 
 from ivtests.core.errors import FormulaError, caller_frame
-from ivtests.design.formula import display
-from ivtests.design.table import Table
+from ivtests.design.data.table import Table
+from ivtests.design.formula.parser import display
 
 _BUILT_IN: dict[str, Any] = {
     **vars(builtins),

@@ -9,11 +9,11 @@ import numpy as np
 
 from ivtests.core.errors import DataError, OptionError, counted
 from ivtests.core.rows import Grouping
+from ivtests.design.data.sample import Extras, Sample, read_groups, side_columns
+from ivtests.design.data.table import Table, as_series
+from ivtests.design.data.variables import grouping
+from ivtests.design.formula.scope import Scope
 from ivtests.design.from_formula import FormulaDesign, read_formula
-from ivtests.design.sample import Extras, Sample, read_groups, side_columns
-from ivtests.design.scope import Scope
-from ivtests.design.table import Table, as_series
-from ivtests.design.variables import grouping
 
 
 @dataclass(frozen=True)

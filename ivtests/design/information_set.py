@@ -8,15 +8,15 @@ import numpy as np
 
 from ivtests.core.errors import DataError, FormulaError, counted
 from ivtests.core.linalg import Array
-from ivtests.design.coding import code_terms
-from ivtests.design.expressions import Evaluator
-from ivtests.design.formula import display, factors_of, parse_terms
+from ivtests.design.data.sample import Sample, side_columns
+from ivtests.design.data.table import Table, as_numbers
+from ivtests.design.data.variables import Numeric
+from ivtests.design.formula.columns import code_terms
+from ivtests.design.formula.expressions import Evaluator
+from ivtests.design.formula.parser import display, factors_of, parse_terms
+from ivtests.design.formula.scope import Scope
 from ivtests.design.from_formula import filled, on_sample, require_room_for
 from ivtests.design.in_memory import MemoryDesign
-from ivtests.design.sample import Sample, side_columns
-from ivtests.design.scope import Scope
-from ivtests.design.table import Table, as_numbers
-from ivtests.design.variables import Numeric
 
 
 def information_columns(given: Any, design: MemoryDesign) -> Array:

@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from ivtests.core.errors import DataError, OptionError, listing
-from ivtests.design.variables import Categorical, sorted_levels
+from ivtests.design.data.variables import Categorical, sorted_levels
 
 Label = str | int | float | bool
 Labels = tuple[Label, ...]

@@ -14,7 +14,7 @@ import pandas as pd
 from ivtests.core.errors import DataError, counted, listing
 from ivtests.core.linalg import Array
 from ivtests.core.rows import Grouping
-from ivtests.design.table import as_numbers, as_series
+from ivtests.design.data.table import as_numbers, as_series
 
 _NUMBER_AS_TEXT = re.compile(r"\s*[-+−]?[$€£]?\s*[.,]?\d[\d.,' ]*([eE][-+]?\d+)?\s*%?\s*")
 _MISSING_AS_TEXT = re.compile(r"\s*(\.[a-z]?|-+|n/?a|nan|null|none|#n/a|\?)?\s*", re.IGNORECASE)

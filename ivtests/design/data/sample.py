@@ -12,9 +12,9 @@ import pandas as pd
 from ivtests.core.errors import DataError, counted, listing
 from ivtests.core.linalg import Array
 from ivtests.core.rows import Grouping
-from ivtests.design.missing_rules import union
-from ivtests.design.table import Table, as_numbers, as_series, library_of
-from ivtests.design.variables import Numeric, group_codes, grouping
+from ivtests.design.data.table import Table, as_numbers, as_series, library_of
+from ivtests.design.data.variables import Numeric, group_codes, grouping
+from ivtests.design.formula.missing_rules import union
 
 # Each variable's name, and the rows in which it is missing.
 Gaps = Sequence[tuple[str, Array | None]]

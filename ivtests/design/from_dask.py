@@ -14,13 +14,13 @@ from ivtests.core.errors import DataError, UnsupportedError
 from ivtests.core.factor import Factor
 from ivtests.core.linalg import Array, column_lengths
 from ivtests.core.rows import BlockFunction, Grouping, MemoryRows, Rows
-from ivtests.design.formula import Formula
+from ivtests.design.formula.coding import Coding
+from ivtests.design.formula.parser import Formula
+from ivtests.design.formula.scope import Scope
 from ivtests.design.from_formula import filled
 from ivtests.design.moments.chunks import Chunk, Reducer
 from ivtests.design.moments.collect import from_dask, over_partitions, used_columns
 from ivtests.design.moments.selection import MomentDesign
-from ivtests.design.recipe import Coding
-from ivtests.design.scope import Scope
 
 
 @dataclass(frozen=True)

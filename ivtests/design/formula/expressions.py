@@ -20,13 +20,13 @@ import pandas as pd
 
 from ivtests.core.errors import FormulaError, IVTestsError
 from ivtests.core.linalg import Array
-from ivtests.design import missing_rules
-from ivtests.design.formula import BACKTICK, display
-from ivtests.design.missing_rules import union
-from ivtests.design.scope import Scope, syntax_tree
-from ivtests.design.stateful import StatefulCall
-from ivtests.design.table import Table, as_numbers, as_series, for_expression
-from ivtests.design.variables import Categorical, Numeric, Variable, classify
+from ivtests.design.data.table import Table, as_numbers, as_series, for_expression
+from ivtests.design.data.variables import Categorical, Numeric, Variable, classify
+from ivtests.design.formula import missing_rules
+from ivtests.design.formula.missing_rules import union
+from ivtests.design.formula.parser import BACKTICK, display
+from ivtests.design.formula.scope import Scope, syntax_tree
+from ivtests.design.formula.stateful import StatefulCall
 
 _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Add: operator.add, ast.Sub: operator.sub, ast.Mult: operator.mul,

@@ -14,8 +14,8 @@ from patsy.redundancy import pick_contrasts_for_term
 
 from ivtests.core.errors import FormulaError
 from ivtests.core.linalg import Array
-from ivtests.design.formula import Term, display, term_name
-from ivtests.design.variables import Categorical, Numeric, Variable
+from ivtests.design.data.variables import Categorical, Numeric, Variable
+from ivtests.design.formula.parser import Term, display, term_name
 
 # For each set of numeric factors, the categorical interactions that are already spanned.
 Spanned = dict[frozenset[str], set[Any]]

@@ -1,0 +1,1 @@
+"""The user's data: tables, column types, labels, missing values and the sample."""

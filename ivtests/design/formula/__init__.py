@@ -1,0 +1,1 @@
+"""Parsing a formula, and turning its terms into columns. Only this folder knows patsy."""
