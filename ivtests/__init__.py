@@ -35,17 +35,17 @@ from ivtests.models.period_model import PeriodModel, PeriodResults
 from ivtests.models.results import IVResults
 from ivtests.models.two_estimators import hausman
 from ivtests.models.two_stage import IV2SLS
-from ivtests.report.comparison import Comparison
-from ivtests.report.confidence_set import ConfidenceSet
-from ivtests.report.constraints import ConstraintTests
-from ivtests.report.diagnostics import Diagnostics
-from ivtests.report.hypothesis import HypothesisTest
-from ivtests.report.monte_carlo import MonteCarloTest
-from ivtests.report.power import ConditionalPower, PowerAnalysis
-from ivtests.report.regressions import ExpandedRegression, RegressionReport
+from ivtests.report.results.comparison import Comparison
+from ivtests.report.results.confidence_set import ConfidenceSet
+from ivtests.report.results.constraint_tests import ConstraintTests
+from ivtests.report.results.diagnostics import Diagnostics
+from ivtests.report.results.hypothesis_test import HypothesisTest
+from ivtests.report.results.monte_carlo import MonteCarloTest
+from ivtests.report.results.power import ConditionalPower, PowerAnalysis
+from ivtests.report.results.regressions import ExpandedRegression, RegressionReport
+from ivtests.report.results.terms import TermTests, VarianceDecomposition
+from ivtests.report.results.weak_instruments import WeakInstruments
 from ivtests.report.summary import Summary
-from ivtests.report.terms import TermTests, VarianceDecomposition
-from ivtests.report.weak_instruments import WeakInstruments
 
 __version__ = "0.1.0"
 

@@ -16,8 +16,8 @@ from ivtests.core.space import Space
 from ivtests.design.formula.constraints import Constraints
 from ivtests.inference.conclude import conclude
 from ivtests.inference.wald import wald_test
-from ivtests.report.hypothesis import HypothesisTest
-from ivtests.report.terms import TermTests
+from ivtests.report.results.hypothesis_test import HypothesisTest
+from ivtests.report.results.terms import TermTests
 
 
 def columns_by_term(names: Sequence[str], terms: Mapping[str, str]) -> dict[str, list[int]]:

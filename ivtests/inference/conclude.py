@@ -10,7 +10,7 @@ from ivtests.core.covariance.quadratic_form import noting_doubts
 from ivtests.core.distributions import upper_tail
 from ivtests.core.errors import OptionError, UndefinedStatistic, listing, unknown
 from ivtests.core.space import Space
-from ivtests.report.hypothesis import HypothesisTest
+from ivtests.report.results.hypothesis_test import HypothesisTest
 
 NOTHING_TO_TEST = (
     "The model has no endogenous regressor, so there is nothing to test. Write it as "

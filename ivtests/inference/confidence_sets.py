@@ -24,7 +24,7 @@ from ivtests.core.linalg import Array, squared_length
 from ivtests.inference import weak_iv
 from ivtests.inference.conclude import NOTHING_TO_TEST, iid_note
 from ivtests.inference.relevance import f_covariance, f_factor
-from ivtests.report.confidence_set import ConfidenceSet
+from ivtests.report.results.confidence_set import ConfidenceSet
 
 # Stands in for infinity, on the scale where OLS's residuals and the regressor have length 1.
 FAR = 1e15

@@ -18,7 +18,7 @@ from ivtests.core.linalg import Array, invert_triangle, residual, squared_length
 from ivtests.core.space import Space, span_of
 from ivtests.inference.conclude import conclude
 from ivtests.inference.higher_power import STRONGER_NULL
-from ivtests.report.hypothesis import Contrast, HypothesisTest
+from ivtests.report.results.hypothesis_test import Contrast, HypothesisTest
 
 # Relative to the consistent estimator's own influence, a smaller difference is rounding.
 SAME_INFLUENCE = 1e-6

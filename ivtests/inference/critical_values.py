@@ -10,7 +10,7 @@ import numpy as np
 import scipy
 
 from ivtests.core.linalg import Array
-from ivtests.report.weak_instruments import CriticalValue
+from ivtests.report.results.weak_instruments import CriticalValue
 
 BIASES = (0.05, 0.10, 0.20, 0.30)
 SIZES = (0.10, 0.15, 0.20, 0.25)

@@ -16,10 +16,10 @@ from ivtests.inference.confidence_sets import confidence_set
 from ivtests.inference.critical_values import effective_f_pvalue, montiel_olea_pflueger, stock_yogo
 from ivtests.inference.exogeneity import WEAK_FIRST_STAGE, weak_first_stage_notes
 from ivtests.inference.relevance import Strength
-from ivtests.report.diagnostics import Diagnostics
-from ivtests.report.hypothesis import HypothesisTest
-from ivtests.report.plots import Intervals
-from ivtests.report.weak_instruments import NOT_IDENTIFIED
+from ivtests.report.formats.plots import Intervals
+from ivtests.report.results.diagnostics import Diagnostics
+from ivtests.report.results.hypothesis_test import HypothesisTest
+from ivtests.report.results.weak_instruments import NOT_IDENTIFIED
 
 LEVEL = 0.05
 TOLERATED_BIAS = 0.10

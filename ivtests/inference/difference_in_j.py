@@ -16,7 +16,7 @@ from ivtests.core.linalg import Array, complement, qr, squared_length
 from ivtests.core.rank import echelon
 from ivtests.inference.conclude import conclude, iid_note, many_controls_note
 from ivtests.inference.exogeneity import Subset, exogeneity_test, null_fit
-from ivtests.report.hypothesis import HypothesisTest
+from ivtests.report.results.hypothesis_test import HypothesisTest
 
 # The covariance that weights both J's, given the larger set's columns and its residuals.
 Weighting = Callable[[Array, Array], Covariance]

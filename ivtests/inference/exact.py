@@ -19,9 +19,9 @@ from ivtests.core.linalg import Array, invert_triangle
 from ivtests.inference.classical import STATISTICS, Counts, classical_statistics
 from ivtests.inference.error_laws import ErrorLaw
 from ivtests.inference.exogeneity import classical, weak_first_stage_notes
-from ivtests.report.hypothesis import reasons_undefined
-from ivtests.report.monte_carlo import MonteCarloTest
 from ivtests.report.progress import Progress
+from ivtests.report.results.hypothesis_test import reasons_undefined
+from ivtests.report.results.monte_carlo import MonteCarloTest
 
 # Variates in a batch. Batches, not threads, own the random streams, so this fixes the answer.
 BATCH_VARIATES = 2**20

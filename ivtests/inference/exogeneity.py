@@ -17,7 +17,7 @@ from ivtests.core.linalg import Array, complement, qr, residual, squared_length
 from ivtests.core.rank import echelon
 from ivtests.inference.classical import Counts, durbin_h3, observed_statistics, wu_t2
 from ivtests.inference.conclude import NOTHING_TO_TEST, conclude, iid_note, many_controls_note
-from ivtests.report.hypothesis import Contrast, HypothesisTest
+from ivtests.report.results.hypothesis_test import Contrast, HypothesisTest
 
 WEAK_FIRST_STAGE = 10.0
 Subset = Sequence[int] | None

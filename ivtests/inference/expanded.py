@@ -27,8 +27,13 @@ from ivtests.core.space import Basis, Space
 from ivtests.inference.conclude import NOTHING_TO_TEST
 from ivtests.inference.exogeneity import exogeneity_test
 from ivtests.inference.overidentification import hansen_j, overid_test, sargan
-from ivtests.report.hypothesis import HypothesisTest
-from ivtests.report.regressions import ExpandedRegression, ExpandedTests, Fit, RegressionReport
+from ivtests.report.results.hypothesis_test import HypothesisTest
+from ivtests.report.results.regressions import (
+    ExpandedRegression,
+    ExpandedTests,
+    Fit,
+    RegressionReport,
+)
 
 NAIVE_ERRORS = (
     "The standard errors are those of OLS, which treat the first-stage residuals as known. They "

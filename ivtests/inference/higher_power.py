@@ -11,7 +11,7 @@ from ivtests.core.covariance.quadratic_form import added_wald
 from ivtests.core.geometry import Geometry
 from ivtests.inference.conclude import conclude
 from ivtests.inference.exogeneity import classical, contrast, exogeneity_test, hausman_matrix
-from ivtests.report.hypothesis import HypothesisTest
+from ivtests.report.results.hypothesis_test import HypothesisTest
 
 STRONGER_NULL = (
     "This null is stronger than Hausman's: the error must have a zero conditional mean given the "

@@ -15,8 +15,8 @@ from ivtests.core.linalg import Array, qr, residual, squared_length
 from ivtests.core.space import Space
 from ivtests.inference.conclude import conclude, iid_note
 from ivtests.inference.expanded import NAIVE_ERRORS, Expansion, added_instruments, expansion_names
-from ivtests.report.hypothesis import Contrast, HypothesisTest
-from ivtests.report.regressions import ExpandedRegression
+from ivtests.report.results.hypothesis_test import Contrast, HypothesisTest
+from ivtests.report.results.regressions import ExpandedRegression
 
 ADDITIVE_ERROR = (
     "The error is taken to be additive, y = mean + error. An omitted variable inside a count or "

@@ -11,7 +11,7 @@ from ivtests.core.estimators.k_class import EXACT_FIT, liml_excess
 from ivtests.core.geometry import Geometry
 from ivtests.core.linalg import Array, squared_length
 from ivtests.inference.conclude import NOTHING_TO_TEST, conclude, iid_note, many_controls_note
-from ivtests.report.hypothesis import HypothesisTest
+from ivtests.report.results.hypothesis_test import HypothesisTest
 
 JUST_IDENTIFIED = (
     "The model is just identified: this test needs more instruments than endogenous regressors."

@@ -17,7 +17,7 @@ from ivtests.core.space import Space
 from ivtests.inference.conclude import conclude, iid_note
 from ivtests.inference.contrasts import with_signed_statistic
 from ivtests.inference.higher_power import STRONGER_NULL
-from ivtests.report.hypothesis import HypothesisTest
+from ivtests.report.results.hypothesis_test import HypothesisTest
 
 RANDOM = "The entity effects are uncorrelated with the regressors"
 POOLED = "Pooled OLS is consistent: the entity means add nothing"

@@ -13,7 +13,7 @@ from ivtests.core.geometry import Geometry
 from ivtests.core.linalg import Array, column_lengths, squared_length
 from ivtests.inference.classical import STATISTICS, Counts, classical_statistics
 from ivtests.inference.conclude import NOTHING_TO_TEST
-from ivtests.report.power import ConditionalPower, PowerAnalysis
+from ivtests.report.results.power import ConditionalPower, PowerAnalysis
 
 REPS = 20_000
 TARGET_POWER = 0.8

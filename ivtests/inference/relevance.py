@@ -23,8 +23,8 @@ from ivtests.core.geometry import Geometry
 from ivtests.core.linalg import Array, column_lengths, eigh, squared_length
 from ivtests.inference.conclude import NOTHING_TO_TEST, conclude, many_controls_note
 from ivtests.inference.critical_values import montiel_olea_pflueger, stock_yogo
-from ivtests.report.hypothesis import HypothesisTest
-from ivtests.report.weak_instruments import CriticalValue, WeakInstruments
+from ivtests.report.results.hypothesis_test import HypothesisTest
+from ivtests.report.results.weak_instruments import CriticalValue, WeakInstruments
 
 
 def instrument_wald(g: Geometry, cov: Covariance, v: Array) -> float:

@@ -13,8 +13,8 @@ from ivtests.core.rank import echelon
 from ivtests.core.space import Space
 from ivtests.design.formula.constraints import Constraints
 from ivtests.inference.conclude import conclude
-from ivtests.report.constraints import ConstraintTests
-from ivtests.report.hypothesis import HypothesisTest
+from ivtests.report.results.constraint_tests import ConstraintTests
+from ivtests.report.results.hypothesis_test import HypothesisTest
 
 
 def wald_test(

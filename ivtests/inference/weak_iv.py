@@ -16,7 +16,7 @@ from ivtests.core.geometry import Geometry
 from ivtests.core.linalg import Array, qr
 from ivtests.inference.conclude import NOTHING_TO_TEST, conclude, iid_note
 from ivtests.inference.relevance import f_covariance, f_factor, instrument_wald
-from ivtests.report.hypothesis import HypothesisTest
+from ivtests.report.results.hypothesis_test import HypothesisTest
 
 METHODS = {
     "ar": "Anderson-Rubin",

@@ -10,8 +10,8 @@ from ivtests.core.options import checked_keywords, choice, flag
 from ivtests.inference.diagnostics import EFFECTIVE_F
 from ivtests.models.fitted import FittedModel
 from ivtests.models.results import IVResults
-from ivtests.report.comparison import PRECISIONS, Column, Comparison
-from ivtests.report.hypothesis import reasons_undefined
+from ivtests.report.results.comparison import PRECISIONS, Column, Comparison
+from ivtests.report.results.hypothesis_test import reasons_undefined
 
 
 @checked_keywords

@@ -20,7 +20,7 @@ from ivtests.design.moments.selection import storage_notes
 from ivtests.design.moments.store import Moments
 from ivtests.design.moments.stored_levels import read_calendar
 from ivtests.design.sources import is_dask
-from ivtests.report.blocks import Facts
+from ivtests.report.formats.blocks import Facts
 from ivtests.report.progress import Progress
 from ivtests.report.summary import Report, Summary
 

@@ -15,10 +15,10 @@ from ivtests.inference.conclude import pick_columns
 from ivtests.inference.error_laws import error_law
 from ivtests.models.cov_options import ALL_COV_OPTIONS
 from ivtests.models.linear_fit import LinearFit
-from ivtests.report.dual import property_or_method
-from ivtests.report.hypothesis import HypothesisTest
-from ivtests.report.monte_carlo import MonteCarloTest
-from ivtests.report.regressions import ExpandedRegression, RegressionReport
+from ivtests.report.property_or_method import property_or_method
+from ivtests.report.results.hypothesis_test import HypothesisTest
+from ivtests.report.results.monte_carlo import MonteCarloTest
+from ivtests.report.results.regressions import ExpandedRegression, RegressionReport
 
 ColumnNames = str | Iterable[str] | None
 

@@ -12,10 +12,10 @@ from ivtests.core.covariance.choices import NONROBUST, Choice
 from ivtests.design.design import Design
 from ivtests.inference import relevance
 from ivtests.inference.conclude import NOTHING_TO_TEST, conclude
-from ivtests.report.blocks import Facts, Grid
-from ivtests.report.comparison import Column, coefficient_rows
-from ivtests.report.hypothesis import HypothesisTest, reasons_undefined
-from ivtests.report.numbers import number, p_value
+from ivtests.report.formats.blocks import Facts, Grid
+from ivtests.report.formats.numbers import number, p_value
+from ivtests.report.results.comparison import Column, coefficient_rows
+from ivtests.report.results.hypothesis_test import HypothesisTest, reasons_undefined
 from ivtests.report.summary import Report, Summary
 
 

@@ -20,10 +20,10 @@ from ivtests.design.design import Design
 from ivtests.design.formula.constraints import read_constraints
 from ivtests.inference import wald
 from ivtests.models.cov_options import covariance_for_test, options_of
-from ivtests.report import stargazer
-from ivtests.report.coefficients import CoefficientReport
-from ivtests.report.constraints import ConstraintTests
-from ivtests.report.hypothesis import HypothesisTest
+from ivtests.report.formats import stargazer
+from ivtests.report.results.coefficients import CoefficientReport
+from ivtests.report.results.constraint_tests import ConstraintTests
+from ivtests.report.results.hypothesis_test import HypothesisTest
 
 Test = TypeVar("Test", bound=HypothesisTest)
 

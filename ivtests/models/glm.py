@@ -23,7 +23,7 @@ from ivtests.inference.nonlinear_tests import NullRegression
 from ivtests.models.cov_options import ALL_COV_OPTIONS
 from ivtests.models.linear_model import LinearModel
 from ivtests.models.nonlinear_results import NonlinearResults, Solution, fit_nonlinear, linearised
-from ivtests.report.hypothesis import Contrast
+from ivtests.report.results.hypothesis_test import Contrast
 
 # The outcomes that each family's variance function admits.
 _SUPPORT = {

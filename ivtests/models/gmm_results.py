@@ -21,8 +21,8 @@ from ivtests.inference import difference_in_j, overidentification
 from ivtests.models.cov_options import ALL_COV_OPTIONS, options_of
 from ivtests.models.gmm_options import MomentCovariance
 from ivtests.models.results import IVResults
-from ivtests.report.dual import property_or_method
-from ivtests.report.hypothesis import HypothesisTest
+from ivtests.report.property_or_method import property_or_method
+from ivtests.report.results.hypothesis_test import HypothesisTest
 
 
 class Iteration(NamedTuple):

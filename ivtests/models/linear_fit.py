@@ -18,9 +18,9 @@ from ivtests.inference import wald
 from ivtests.inference.conclude import conclude
 from ivtests.inference.expanded import explained_share
 from ivtests.models.fitted import FittedModel
-from ivtests.report.blocks import Block, Facts
-from ivtests.report.hypothesis import HypothesisTest, reasons_undefined
-from ivtests.report.numbers import number, p_value
+from ivtests.report.formats.blocks import Block, Facts
+from ivtests.report.formats.numbers import number, p_value
+from ivtests.report.results.hypothesis_test import HypothesisTest, reasons_undefined
 
 
 @checked_methods()

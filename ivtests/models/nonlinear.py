@@ -20,7 +20,7 @@ from ivtests.design.in_memory import MemoryDesign
 from ivtests.inference.nonlinear_tests import NullRegression
 from ivtests.models.cov_options import ALL_COV_OPTIONS
 from ivtests.models.nonlinear_results import NonlinearResults, Solution, fit_nonlinear, linearised
-from ivtests.report.hypothesis import Contrast
+from ivtests.report.results.hypothesis_test import Contrast
 
 
 @dataclass(frozen=True)

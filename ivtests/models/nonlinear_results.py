@@ -27,10 +27,10 @@ from ivtests.inference.nonlinear_tests import ADDITIVE_ERROR, NullRegression
 from ivtests.models.cov_options import ALL_COV_OPTIONS, read_covariance
 from ivtests.models.exogeneity_methods import ColumnNames
 from ivtests.models.fitted import FittedModel, score_bandwidth
-from ivtests.report.blocks import Block, Facts
-from ivtests.report.dual import property_or_method
-from ivtests.report.hypothesis import HypothesisTest, grid_of_tests, reasons_undefined
-from ivtests.report.regressions import ExpandedRegression
+from ivtests.report.formats.blocks import Block, Facts
+from ivtests.report.property_or_method import property_or_method
+from ivtests.report.results.hypothesis_test import HypothesisTest, grid_of_tests, reasons_undefined
+from ivtests.report.results.regressions import ExpandedRegression
 from ivtests.report.summary import Summary
 
 

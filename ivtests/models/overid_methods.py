@@ -12,8 +12,8 @@ from ivtests.core.options import checked_methods
 from ivtests.inference import difference_in_j, overidentification
 from ivtests.models.cov_options import ALL_COV_OPTIONS
 from ivtests.models.exogeneity_methods import ColumnNames, ExogeneityMethods
-from ivtests.report.dual import property_or_method
-from ivtests.report.hypothesis import HypothesisTest
+from ivtests.report.property_or_method import property_or_method
+from ivtests.report.results.hypothesis_test import HypothesisTest
 
 
 @checked_methods(ALL_COV_OPTIONS)

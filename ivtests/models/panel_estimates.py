@@ -14,7 +14,7 @@ from ivtests.core.linalg import Array, qr, residual, squared_length
 from ivtests.design.in_memory import MemoryDesign
 from ivtests.inference.expanded import explained_share
 from ivtests.models.fitted import FittedModel
-from ivtests.report.regressions import Fit
+from ivtests.report.results.regressions import Fit
 from ivtests.report.summary import Summary
 
 

@@ -22,10 +22,15 @@ from ivtests.design.data.memory_limit import require_room
 from ivtests.design.from_panel import PanelDesign
 from ivtests.inference import panel_tests
 from ivtests.models.panel_estimates import PanelEstimates
-from ivtests.report.blocks import Facts, Grid
-from ivtests.report.comparison import Column, coefficient_rows
-from ivtests.report.hypothesis import Contrast, HypothesisTest, grid_of_tests, reasons_undefined
-from ivtests.report.numbers import number
+from ivtests.report.formats.blocks import Facts, Grid
+from ivtests.report.formats.numbers import number
+from ivtests.report.results.comparison import Column, coefficient_rows
+from ivtests.report.results.hypothesis_test import (
+    Contrast,
+    HypothesisTest,
+    grid_of_tests,
+    reasons_undefined,
+)
 from ivtests.report.summary import Report, Summary
 
 NULLS = ("random", "pooled")

@@ -16,10 +16,10 @@ from ivtests.inference import by_term
 from ivtests.models.cross_products import CrossProducts
 from ivtests.models.linear_model import LinearModel
 from ivtests.models.results import IVResults
-from ivtests.report.blocks import Block, Facts
-from ivtests.report.hypothesis import HypothesisTest
-from ivtests.report.numbers import number
-from ivtests.report.terms import VarianceDecomposition
+from ivtests.report.formats.blocks import Block, Facts
+from ivtests.report.formats.numbers import number
+from ivtests.report.results.hypothesis_test import HypothesisTest
+from ivtests.report.results.terms import VarianceDecomposition
 
 DIFFERENCED_ERRORS = (
     "This transform assumes that the differenced errors are uncorrelated. If the errors in levels "

@@ -15,7 +15,7 @@ from ivtests.inference import power
 from ivtests.inference.conclude import NOTHING_TO_TEST
 from ivtests.models.linear_fit import LinearFit
 from ivtests.models.weak_methods import per_regressor
-from ivtests.report.power import ConditionalPower, PowerAnalysis
+from ivtests.report.results.power import ConditionalPower, PowerAnalysis
 
 
 @checked_methods()

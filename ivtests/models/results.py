@@ -15,9 +15,9 @@ from ivtests.models.power_methods import PowerMethods
 from ivtests.models.row_methods import RowMethods
 from ivtests.models.term_methods import TermMethods
 from ivtests.models.weak_methods import WeakInstrumentMethods
-from ivtests.report.diagnostics import Diagnostics, headline_grid
-from ivtests.report.dual import property_or_method
-from ivtests.report.hypothesis import HypothesisTest
+from ivtests.report.property_or_method import property_or_method
+from ivtests.report.results.diagnostics import Diagnostics, headline_grid
+from ivtests.report.results.hypothesis_test import HypothesisTest
 from ivtests.report.summary import Summary
 
 

@@ -8,7 +8,7 @@ from ivtests.core.errors import UnsupportedError
 from ivtests.core.options import checked_methods
 from ivtests.inference import by_term
 from ivtests.models.linear_fit import LinearFit
-from ivtests.report.terms import TermTests, VarianceDecomposition
+from ivtests.report.results.terms import TermTests, VarianceDecomposition
 
 
 @checked_methods()

@@ -19,7 +19,7 @@ from ivtests.inference import contrasts
 from ivtests.inference.conclude import pick_columns
 from ivtests.models.cov_options import covariance_named
 from ivtests.models.influence import Fitted, read_fit
-from ivtests.report.hypothesis import Contrast, HypothesisTest
+from ivtests.report.results.hypothesis_test import Contrast, HypothesisTest
 
 
 @checked_keywords

@@ -15,9 +15,9 @@ from ivtests.core.options import checked_methods, choice, probability
 from ivtests.inference import confidence_sets, relevance, weak_iv
 from ivtests.models.cov_options import ALL_COV_OPTIONS
 from ivtests.models.linear_fit import LinearFit
-from ivtests.report.confidence_set import ConfidenceSet
-from ivtests.report.hypothesis import HypothesisTest
-from ivtests.report.weak_instruments import WeakInstruments
+from ivtests.report.results.confidence_set import ConfidenceSet
+from ivtests.report.results.hypothesis_test import HypothesisTest
+from ivtests.report.results.weak_instruments import WeakInstruments
 
 
 def per_regressor(value: Any, names: Sequence[str], what: str) -> Array:

@@ -9,14 +9,14 @@ import numpy as np
 import pandas as pd
 
 from ivtests.core.linalg import Array
-from ivtests.report.blocks import Facts, Grid
-from ivtests.report.hypothesis import (
+from ivtests.report.formats.blocks import Facts, Grid
+from ivtests.report.formats.numbers import number
+from ivtests.report.results.hypothesis_test import (
     HypothesisTest,
     frame_of_tests,
     grid_of_tests,
     reasons_undefined,
 )
-from ivtests.report.numbers import number
 from ivtests.report.summary import Report, Summary
 
 

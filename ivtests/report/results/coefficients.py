@@ -14,9 +14,9 @@ from ivtests.core.errors import OptionError
 from ivtests.core.estimators.k_class import Estimate
 from ivtests.core.linalg import Array
 from ivtests.core.options import checked_methods, probability
-from ivtests.report.blocks import Grid
-from ivtests.report.labels import labels
-from ivtests.report.numbers import number, p_value, ratio
+from ivtests.report.formats.blocks import Grid
+from ivtests.report.formats.numbers import number, p_value, ratio
+from ivtests.report.pandas_index import labels
 from ivtests.report.summary import Report
 
 

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from ivtests.core.linalg import Array
-from ivtests.report.hypothesis import HypothesisTest
-from ivtests.report.numbers import p_value, percent
+from ivtests.report.formats.numbers import p_value, percent
+from ivtests.report.results.hypothesis_test import HypothesisTest
 
 Intervals = Sequence[tuple[float, float]]
 

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from ivtests.core.errors import OptionError
-from ivtests.report.blocks import Grid
-from ivtests.report.numbers import number, p_value, ratio
+from ivtests.report.formats.blocks import Grid
+from ivtests.report.formats.numbers import number, p_value, ratio
 from ivtests.report.summary import Report, Summary
 
 PRECISIONS = {

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from ivtests.core.distributions import critical_value, law_name
-from ivtests.report.blocks import Block, Facts, Grid
-from ivtests.report.numbers import number, p_value
+from ivtests.report.formats.blocks import Block, Facts, Grid
+from ivtests.report.formats.numbers import number, p_value
 from ivtests.report.summary import Report, Summary
 
 

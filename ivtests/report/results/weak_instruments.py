@@ -10,10 +10,10 @@ from typing import NamedTuple
 import pandas as pd
 
 from ivtests.core.linalg import Array
-from ivtests.report.blocks import Block, Facts, Grid
-from ivtests.report.hypothesis import HypothesisTest, grid_of_tests, reasons_undefined
-from ivtests.report.labels import labels
-from ivtests.report.numbers import number, percent
+from ivtests.report.formats.blocks import Block, Facts, Grid
+from ivtests.report.formats.numbers import number, percent
+from ivtests.report.pandas_index import labels
+from ivtests.report.results.hypothesis_test import HypothesisTest, grid_of_tests, reasons_undefined
 from ivtests.report.summary import Report, Summary
 
 _COLUMNS = ("f", "sw_f", "partial_r2", "shea_r2")

@@ -11,11 +11,11 @@ import pandas as pd
 from ivtests.core.errors import UnsupportedError
 from ivtests.core.linalg import Array
 from ivtests.core.options import checked_keywords, choice
-from ivtests.report import plots
-from ivtests.report.blocks import Facts, Grid
-from ivtests.report.hypothesis import HypothesisTest
-from ivtests.report.labels import labels
-from ivtests.report.numbers import number, p_value
+from ivtests.report.formats import plots
+from ivtests.report.formats.blocks import Facts, Grid
+from ivtests.report.formats.numbers import number, p_value
+from ivtests.report.pandas_index import labels
+from ivtests.report.results.hypothesis_test import HypothesisTest
 from ivtests.report.summary import Summary
 
 

@@ -11,9 +11,9 @@ import pandas as pd
 
 from ivtests.core.errors import UnsupportedError
 from ivtests.core.options import checked_keywords
-from ivtests.report import plots
-from ivtests.report.blocks import Facts
-from ivtests.report.numbers import number, percent
+from ivtests.report.formats import plots
+from ivtests.report.formats.blocks import Facts
+from ivtests.report.formats.numbers import number, percent
 from ivtests.report.summary import Report, Summary
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import unicodedata
 from collections.abc import Iterator, Sequence
 
-from ivtests.report.blocks import Block, Facts, Grid, Notes
+from ivtests.report.formats.blocks import Block, Facts, Grid, Notes
 
 WIDTH = 78
 _RULE = "=" * WIDTH

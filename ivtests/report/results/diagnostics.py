@@ -9,9 +9,9 @@ from typing import Any
 import pandas as pd
 
 from ivtests.core.options import checked_keywords
-from ivtests.report import plots
-from ivtests.report.blocks import Facts, Grid
-from ivtests.report.hypothesis import HypothesisTest, frame_of_tests, grid_of_tests
+from ivtests.report.formats import plots
+from ivtests.report.formats.blocks import Facts, Grid
+from ivtests.report.results.hypothesis_test import HypothesisTest, frame_of_tests, grid_of_tests
 from ivtests.report.summary import Report, Summary
 
 QUESTIONS = ("Relevance", "Overidentification", "Exogeneity")

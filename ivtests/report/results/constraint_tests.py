@@ -7,8 +7,8 @@ import pandas as pd
 
 from ivtests.core.estimators.k_class import Estimate
 from ivtests.core.linalg import Array
-from ivtests.report.blocks import Facts
-from ivtests.report.coefficients import CoefficientReport
+from ivtests.report.formats.blocks import Facts
+from ivtests.report.results.coefficients import CoefficientReport
 from ivtests.report.summary import Summary
 
 

@@ -8,15 +8,15 @@ from typing import NamedTuple
 import pandas as pd
 
 from ivtests.core.estimators.k_class import Estimate
-from ivtests.report.blocks import Block, Facts
-from ivtests.report.coefficients import CoefficientReport
-from ivtests.report.hypothesis import (
+from ivtests.report.formats.blocks import Block, Facts
+from ivtests.report.formats.numbers import number
+from ivtests.report.results.coefficients import CoefficientReport
+from ivtests.report.results.hypothesis_test import (
     HypothesisTest,
     frame_of_tests,
     grid_of_tests,
     reasons_undefined,
 )
-from ivtests.report.numbers import number
 from ivtests.report.summary import Summary
 
 

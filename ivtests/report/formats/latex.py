@@ -6,8 +6,8 @@ import re
 import unicodedata
 from collections.abc import Iterator, Sequence
 
-from ivtests.report.blocks import Block, Facts, Grid, Notes
-from ivtests.report.markup import NUMBER
+from ivtests.report.formats.blocks import Block, Facts, Grid, Notes
+from ivtests.report.formats.html import NUMBER
 
 _SYMBOLS = {
     **{char: "\\" + char for char in "&%$#_{}"},

@@ -12,9 +12,9 @@ import pandas as pd
 from ivtests.core.distributions import law_name
 from ivtests.core.linalg import Array
 from ivtests.core.options import checked_keywords
-from ivtests.report import plots
-from ivtests.report.blocks import Facts, Grid
-from ivtests.report.numbers import number, percent
+from ivtests.report.formats import plots
+from ivtests.report.formats.blocks import Facts, Grid
+from ivtests.report.formats.numbers import number, percent
 from ivtests.report.summary import Report, Summary
 
 _GAUSSIAN = ("Covariance", "i.i.d. Gaussian errors, textbook critical values")

@@ -8,7 +8,7 @@ import re
 from collections.abc import Iterator, Sequence
 from html import escape
 
-from ivtests.report.blocks import Block, Facts, Grid, Notes
+from ivtests.report.formats.blocks import Block, Facts, Grid, Notes
 
 NUMBER = re.compile(r"[(\[<]?[-+]?(\d[\d,]*\.?\d*(e[-+]\d+)?|inf|nan)[)\]]?\**")
 _RULE = "border-top:1px solid;"

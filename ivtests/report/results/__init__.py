@@ -1,0 +1,1 @@
+"""What the tests return: a file for each kind of result."""
