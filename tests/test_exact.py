@@ -8,8 +8,8 @@ from samples import ONE, TWO, assert_close, assert_rate, simulated
 from scipy import stats
 
 from ivtests import IV2SLS, OptionError
-from ivtests.inference.error_laws import error_law
-from ivtests.inference.exact import _inner_products
+from ivtests.inference.exogeneity.error_laws import error_law
+from ivtests.inference.exogeneity.monte_carlo import _inner_products
 from ivtests.report import progress
 
 BOTH = {"endogenous": ("w1", "w2"), "instruments": ("z1", "z2", "z3", "z4")}

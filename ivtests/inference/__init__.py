@@ -1,1 +1,1 @@
-"""The statistics, a file per family of tests. Internal."""
+"""The statistics, as functions of a geometry, grouped by the question that they answer."""

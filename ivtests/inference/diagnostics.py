@@ -11,11 +11,15 @@ from ivtests.core.distributions import two_sided_quantile
 from ivtests.core.errors import listing
 from ivtests.core.estimators.k_class import k_class, least_squares
 from ivtests.core.geometry import Geometry
-from ivtests.inference import power
-from ivtests.inference.confidence_sets import confidence_set
-from ivtests.inference.critical_values import effective_f_pvalue, montiel_olea_pflueger, stock_yogo
-from ivtests.inference.exogeneity import WEAK_FIRST_STAGE, weak_first_stage_notes
-from ivtests.inference.relevance import Strength
+from ivtests.inference.coefficients.weak_iv_sets import confidence_set
+from ivtests.inference.exogeneity import power
+from ivtests.inference.exogeneity.hausman import WEAK_FIRST_STAGE, weak_first_stage_notes
+from ivtests.inference.strength.critical_values import (
+    effective_f_pvalue,
+    montiel_olea_pflueger,
+    stock_yogo,
+)
+from ivtests.inference.strength.first_stage_f import Strength
 from ivtests.report.formats.plots import Intervals
 from ivtests.report.results.diagnostics import Diagnostics
 from ivtests.report.results.hypothesis_test import HypothesisTest

@@ -10,9 +10,14 @@ from ivtests.core.covariance.choices import Covariance
 from ivtests.core.errors import OptionError
 from ivtests.core.options import Seed, checked_methods, choice, generator, whole_number
 from ivtests.design.information_set import information_columns
-from ivtests.inference import exact, exogeneity, expanded, higher_power
-from ivtests.inference.conclude import pick_columns
-from ivtests.inference.error_laws import error_law
+from ivtests.inference.build_test import pick_columns
+from ivtests.inference.exogeneity import (
+    expanded_regression,
+    hausman,
+    monte_carlo,
+    woutersen_hausman,
+)
+from ivtests.inference.exogeneity.error_laws import error_law
 from ivtests.models.cov_options import ALL_COV_OPTIONS
 from ivtests.models.linear_fit import LinearFit
 from ivtests.report.property_or_method import property_or_method
@@ -42,7 +47,7 @@ class ExogeneityMethods(LinearFit):
         )
 
     def _classical(self, which: str, subset: list[int] | None = None) -> HypothesisTest:
-        return self._flag_dependence(exogeneity.classical(self._g, which, subset), "hausman()")
+        return self._flag_dependence(hausman.classical(self._g, which, subset), "hausman()")
 
     def hausman(
         self,
@@ -83,7 +88,7 @@ class ExogeneityMethods(LinearFit):
         choice("form", form, ("matrix", "regression"))
         chosen, subset = self._covariance(cov, cov_config).cov, self._subset(variables)
         if variant is None:
-            test = exogeneity.hausman_matrix if form == "matrix" else exogeneity.hausman_regression
+            test = hausman.hausman_matrix if form == "matrix" else hausman.hausman_regression
             return test(self._g, chosen, subset)
         choice("variant", variant, (1, 2, 3))
         if form != "matrix" or ((cov is not None or cov_config) and not chosen.homoskedastic):
@@ -166,7 +171,7 @@ class ExogeneityMethods(LinearFit):
         """
         law, reps = error_law(dist), whole_number("reps", reps, 1)
         return self._flag_dependence(
-            exact.mc_exogeneity(self._g, law, reps, generator(rng)), "hausman()"
+            monte_carlo.mc_exogeneity(self._g, law, reps, generator(rng)), "hausman()"
         )
 
     @property_or_method
@@ -216,7 +221,7 @@ class ExogeneityMethods(LinearFit):
         extra = (
             design.products() if information is None else information_columns(information, design)
         )
-        return higher_power.woutersen_hausman(self._g, design.widened(extra), chosen, beside)
+        return woutersen_hausman.woutersen_hausman(self._g, design.widened(extra), chosen, beside)
 
     def control_function(self, cov: str | None = None, **cov_config: Any) -> RegressionReport:
         """Regress y on the regressors and their first-stage residuals, named ``resid(w)``.
@@ -232,7 +237,9 @@ class ExogeneityMethods(LinearFit):
         -------
         RegressionReport
         """
-        return expanded.control_function(self._g, self._covariance(cov, cov_config), self.total_ss)
+        return expanded_regression.control_function(
+            self._g, self._covariance(cov, cov_config), self.total_ss
+        )
 
     def expanded_regression(
         self, instruments: ColumnNames = None, cov: str | None = None, **cov_config: Any
@@ -257,6 +264,6 @@ class ExogeneityMethods(LinearFit):
         ExpandedRegression
         """
         chosen = self._covariance(cov, cov_config)
-        return expanded.expanded_regression(
+        return expanded_regression.expanded_regression(
             self._g, chosen, self.total_ss, self._instruments(instruments)
         )

@@ -10,8 +10,8 @@ import pandas as pd
 
 from ivtests.core.covariance.choices import NONROBUST, Choice
 from ivtests.design.design import Design
-from ivtests.inference import relevance
-from ivtests.inference.conclude import NOTHING_TO_TEST, conclude
+from ivtests.inference.build_test import NOTHING_TO_TEST, conclude
+from ivtests.inference.strength import first_stage_f
 from ivtests.report.formats.blocks import Facts, Grid
 from ivtests.report.formats.numbers import number, p_value
 from ivtests.report.results.comparison import Column, coefficient_rows
@@ -38,7 +38,9 @@ class FirstStageResults(Report):
         g, cov = self._g, self._cov
 
         def statistic() -> float:
-            return relevance.instrument_wald(g, cov, g.Y[:, j]) / (g.k2 if cov.homoskedastic else 1)
+            return first_stage_f.instrument_wald(g, cov, g.Y[:, j]) / (
+                g.k2 if cov.homoskedastic else 1
+            )
 
         df_denom = g.n - g.L if cov.homoskedastic else None
         null = "The instruments' coefficients are zero"
@@ -53,8 +55,8 @@ class FirstStageResults(Report):
         """
         columns = {
             "rsquared": [fit.rsquared for fit in self.individual.values()],
-            "partial.rsquared": relevance.partial_r2(self._g),
-            "shea.rsquared": relevance.shea_r2(self._g),
+            "partial.rsquared": first_stage_f.partial_r2(self._g),
+            "shea.rsquared": first_stage_f.shea_r2(self._g),
             "f.stat": [test.statistic for test in self._tests.values()],
             "f.pval": [test.pvalue for test in self._tests.values()],
             "f.dist": [test.dist_name for test in self._tests.values()],
@@ -90,8 +92,8 @@ class FirstStageResults(Report):
         return self._strength.kleibergen_paap_f
 
     @cached_property
-    def _strength(self) -> relevance.Strength:
-        return relevance.Strength(self._g, self._cov)
+    def _strength(self) -> first_stage_f.Strength:
+        return first_stage_f.Strength(self._g, self._cov)
 
     def to_frame(self) -> pd.DataFrame:
         """Return `diagnostics`."""

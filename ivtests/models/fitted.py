@@ -18,7 +18,7 @@ from ivtests.core.linalg import Array
 from ivtests.core.options import checked_methods
 from ivtests.design.design import Design
 from ivtests.design.formula.constraints import read_constraints
-from ivtests.inference import wald
+from ivtests.inference.coefficients import wald
 from ivtests.models.cov_options import covariance_for_test, options_of
 from ivtests.report.formats import stargazer
 from ivtests.report.results.coefficients import CoefficientReport

@@ -17,7 +17,7 @@ from ivtests.core.estimators.k_class import Estimate
 from ivtests.core.linalg import Array
 from ivtests.core.options import checked_methods
 from ivtests.design.design import Design
-from ivtests.inference import difference_in_j, overidentification
+from ivtests.inference.validity import difference_in_j, sargan_hansen
 from ivtests.models.cov_options import ALL_COV_OPTIONS, options_of
 from ivtests.models.gmm_options import MomentCovariance
 from ivtests.models.results import IVResults
@@ -91,7 +91,7 @@ class IVGMMResults(IVResults):
         """
         if cov is not None or cov_config:
             return super().hansen_j(cov, **cov_config)
-        return overidentification.gmm_j(self._g, self._iteration.cov, self._iteration.weighted_by)
+        return sargan_hansen.gmm_j(self._g, self._iteration.cov, self._iteration.weighted_by)
 
     @property_or_method
     def centered_j_stat(self) -> HypothesisTest:
@@ -99,7 +99,7 @@ class IVGMMResults(IVResults):
         g, weighting = self._g, self._iteration.weighting
         choice = replace(weighting.choice, cov=replace(weighting.choice.cov, centred=True))
         cov = replace(weighting, choice=choice)(np.hstack([g.X1, g.Z]), self._estimate.residual)
-        return overidentification.centred_j(g, cov, self._estimate.residual)
+        return sargan_hansen.centred_j(g, cov, self._estimate.residual)
 
     def _weighting(
         self, cov: str | None, cov_config: Mapping[str, Any]

@@ -14,9 +14,9 @@ from ivtests.core.linalg import squared_length
 from ivtests.core.options import checked_methods
 from ivtests.design.design import Design
 from ivtests.design.formula.constraints import Constraints
-from ivtests.inference import wald
-from ivtests.inference.conclude import conclude
-from ivtests.inference.expanded import explained_share
+from ivtests.inference.build_test import conclude
+from ivtests.inference.coefficients import wald
+from ivtests.inference.exogeneity.expanded_regression import explained_share
 from ivtests.models.fitted import FittedModel
 from ivtests.report.formats.blocks import Block, Facts
 from ivtests.report.formats.numbers import number, p_value

@@ -17,7 +17,7 @@ from ivtests.core.options import checked_methods
 from ivtests.design.data.sample import Sample
 from ivtests.design.from_arrays import design_from_arrays
 from ivtests.design.in_memory import MemoryDesign
-from ivtests.inference.nonlinear_tests import NullRegression
+from ivtests.inference.exogeneity.nonlinear import NullRegression
 from ivtests.models.cov_options import ALL_COV_OPTIONS
 from ivtests.models.nonlinear_results import NonlinearResults, Solution, fit_nonlinear, linearised
 from ivtests.report.results.hypothesis_test import Contrast

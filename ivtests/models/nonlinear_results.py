@@ -21,9 +21,9 @@ from ivtests.core.rank import echelon
 from ivtests.core.space import span_of
 from ivtests.design.design import Design
 from ivtests.design.in_memory import MemoryDesign
-from ivtests.inference import overidentification
-from ivtests.inference.conclude import pick_columns
-from ivtests.inference.nonlinear_tests import ADDITIVE_ERROR, NullRegression
+from ivtests.inference.build_test import pick_columns
+from ivtests.inference.exogeneity.nonlinear import ADDITIVE_ERROR, NullRegression
+from ivtests.inference.validity import sargan_hansen
 from ivtests.models.cov_options import ALL_COV_OPTIONS, read_covariance
 from ivtests.models.exogeneity_methods import ColumnNames
 from ivtests.models.fitted import FittedModel, score_bandwidth
@@ -163,7 +163,7 @@ class NonlinearResults(FittedModel):
     @property_or_method
     def sargan(self) -> HypothesisTest:
         """Test overidentification at the IV fit by n u'P_W u / u'u, for i.i.d. errors."""
-        test = _additive(overidentification.sargan(self._g, self._g.u))
+        test = _additive(sargan_hansen.sargan(self._g, self._g.u))
         return self._flag_dependence(test, "hansen_j()")
 
     def hansen_j(self, cov: str | None = None, **cov_config: Any) -> HypothesisTest:
@@ -178,9 +178,7 @@ class NonlinearResults(FittedModel):
         -------
         HypothesisTest
         """
-        return _additive(
-            overidentification.hansen_j(self._g, self._covariance(cov, cov_config).cov)
-        )
+        return _additive(sargan_hansen.hansen_j(self._g, self._covariance(cov, cov_config).cov))
 
     def expanded_regression(
         self, instruments: ColumnNames = None, cov: str | None = None, **cov_config: Any

@@ -9,7 +9,7 @@ from ivtests.core.covariance.choices import Covariance
 from ivtests.core.errors import OptionError
 from ivtests.core.linalg import Array
 from ivtests.core.options import checked_methods
-from ivtests.inference import difference_in_j, overidentification
+from ivtests.inference.validity import difference_in_j, sargan_hansen
 from ivtests.models.cov_options import ALL_COV_OPTIONS
 from ivtests.models.exogeneity_methods import ColumnNames, ExogeneityMethods
 from ivtests.report.property_or_method import property_or_method
@@ -34,7 +34,7 @@ class OveridMethods(ExogeneityMethods):
         valid and strong to identify the model, and is undefined if it is just identified.
         """
         return self._flag_dependence(
-            overidentification.sargan(self._g, self._overid_residual), "hansen_j()"
+            sargan_hansen.sargan(self._g, self._overid_residual), "hansen_j()"
         )
 
     @property_or_method
@@ -44,7 +44,7 @@ class OveridMethods(ExogeneityMethods):
         .. math:: (n - L)\,u'P_W u / u'M_W u \sim \chi^2(k_2 - G)
         """
         return self._flag_dependence(
-            overidentification.basmann(self._g, self._overid_residual), "hansen_j()"
+            sargan_hansen.basmann(self._g, self._overid_residual), "hansen_j()"
         )
 
     def hansen_j(self, cov: str | None = None, **cov_config: Any) -> HypothesisTest:
@@ -65,7 +65,7 @@ class OveridMethods(ExogeneityMethods):
         -------
         HypothesisTest
         """
-        return overidentification.hansen_j(self._g, self._covariance(cov, cov_config).cov)
+        return sargan_hansen.hansen_j(self._g, self._covariance(cov, cov_config).cov)
 
     @property_or_method
     def j_stat(self) -> HypothesisTest:
@@ -122,7 +122,7 @@ class OveridMethods(ExogeneityMethods):
     @property_or_method
     def wooldridge_overid(self) -> HypothesisTest:
         """Return Wooldridge's score test of overidentification: after 2SLS, J under HC0."""
-        test = overidentification.wooldridge_score(self._g, self._overid_residual)
+        test = sargan_hansen.wooldridge_score(self._g, self._overid_residual)
         return self._flag_dependence(test, "hansen_j()")
 
     @property_or_method
@@ -131,7 +131,7 @@ class OveridMethods(ExogeneityMethods):
 
         For Anderson and Rubin's test of a coefficient, see ``weak_iv_test``.
         """
-        return self._flag_dependence(overidentification.anderson_rubin(self._g), "hansen_j()")
+        return self._flag_dependence(sargan_hansen.anderson_rubin(self._g), "hansen_j()")
 
     @property_or_method
     def basmann_f(self) -> HypothesisTest:
@@ -139,4 +139,4 @@ class OveridMethods(ExogeneityMethods):
 
         .. math:: (\kappa_{LIML} - 1)(n - L)/(k_2 - G) \sim F(k_2 - G, n - L)
         """
-        return self._flag_dependence(overidentification.basmann_f(self._g), "hansen_j()")
+        return self._flag_dependence(sargan_hansen.basmann_f(self._g), "hansen_j()")

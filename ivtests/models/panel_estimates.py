@@ -12,7 +12,7 @@ from ivtests.core.estimators.k_class import Estimate, k_class
 from ivtests.core.geometry import Geometry
 from ivtests.core.linalg import Array, qr, residual, squared_length
 from ivtests.design.in_memory import MemoryDesign
-from ivtests.inference.expanded import explained_share
+from ivtests.inference.exogeneity.expanded_regression import explained_share
 from ivtests.models.fitted import FittedModel
 from ivtests.report.results.regressions import Fit
 from ivtests.report.summary import Summary

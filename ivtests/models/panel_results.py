@@ -20,7 +20,7 @@ from ivtests.core.rows import choose_shift
 from ivtests.core.space import Space
 from ivtests.design.data.memory_limit import require_room
 from ivtests.design.from_panel import PanelDesign
-from ivtests.inference import panel_tests
+from ivtests.inference.exogeneity import panel
 from ivtests.models.panel_estimates import PanelEstimates
 from ivtests.report.formats.blocks import Facts, Grid
 from ivtests.report.formats.numbers import number
@@ -155,11 +155,11 @@ class PanelResults(Report):
         if null == "pooled":
             if variant is not None:
                 raise OptionError("variant= is for null='random'; the pooled test has one form.")
-            return self._with_contrast(panel_tests.pooled(self._spaces), null)
+            return self._with_contrast(panel.pooled(self._spaces), null)
         test = (
-            panel_tests.robust(self._spaces)
+            panel.robust(self._spaces)
             if variant is None
-            else panel_tests.classical(self._spaces, variant)
+            else panel.classical(self._spaces, variant)
         )
         return self._with_contrast(test, null)
 
@@ -182,9 +182,7 @@ class PanelResults(Report):
         columns = self.n_periods * (len(self._spaces.varying) + 1)
         require_room(3 * self.n_entities, columns, "every period's regressors")
         test = (
-            panel_tests.woutersen_hausman_pooled
-            if null == "pooled"
-            else panel_tests.woutersen_hausman_random
+            panel.woutersen_hausman_pooled if null == "pooled" else panel.woutersen_hausman_random
         )
         return self._with_contrast(test(self._spaces), null)
 

@@ -12,7 +12,7 @@ from ivtests.core.options import checked_methods, choice
 from ivtests.design.from_formula import read_formula
 from ivtests.design.moments.period_design import PATTERNS, TRANSFORMS, PeriodDesign, Transformed
 from ivtests.design.moments.stored_levels import as_period, calendar_notes
-from ivtests.inference import by_term
+from ivtests.inference.coefficients import by_term
 from ivtests.models.cross_products import CrossProducts
 from ivtests.models.linear_model import LinearModel
 from ivtests.models.results import IVResults

@@ -11,8 +11,8 @@ from ivtests.core.errors import OptionError, UnsupportedError, listing
 from ivtests.core.geometry import Names
 from ivtests.core.linalg import Array
 from ivtests.core.options import Seed, checked_methods, generator, probability, whole_number
-from ivtests.inference import power
-from ivtests.inference.conclude import NOTHING_TO_TEST
+from ivtests.inference.build_test import NOTHING_TO_TEST
+from ivtests.inference.exogeneity import power
 from ivtests.models.linear_fit import LinearFit
 from ivtests.models.weak_methods import per_regressor
 from ivtests.report.results.power import ConditionalPower, PowerAnalysis

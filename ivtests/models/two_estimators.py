@@ -15,8 +15,8 @@ from ivtests.core.linalg import Array
 from ivtests.core.options import checked_keywords
 from ivtests.design.data.sample import cluster_groupings, read_groups
 from ivtests.design.information_set import columns_on
-from ivtests.inference import contrasts
-from ivtests.inference.conclude import pick_columns
+from ivtests.inference.build_test import pick_columns
+from ivtests.inference.exogeneity import two_estimators
 from ivtests.models.cov_options import covariance_named
 from ivtests.models.influence import Fitted, read_fit
 from ivtests.report.results.hypothesis_test import Contrast, HypothesisTest
@@ -87,7 +87,7 @@ def hausman(
             "These results offer no influence functions, so this is the classical form. It is not "
             "robust to heteroskedasticity or clustering, whichever covariances were fitted."
         )
-        return contrasts.classical_test(
+        return two_estimators.classical_test(
             contrast, next(variances), next(variances), first.nobs, [note]
         )
 
@@ -110,7 +110,7 @@ def hausman(
             "fewer ways than there are parameters: compare few."
         ]
     )
-    return contrasts.influence_test(
+    return two_estimators.influence_test(
         contrast, difference, _clustered(chosen, clusters, source), information, notes
     )
 
@@ -176,7 +176,7 @@ def _block(fit: Fitted, names: list[str]) -> Array:
 
 def _difference(
     first: Fitted, second: Fitted, names: list[str], nested: bool
-) -> tuple[contrasts.Difference, bool]:
+) -> tuple[two_estimators.Difference, bool]:
     """Return δ, and whether it factors into loadings and one residual that both fits share."""
     assert first.influence and second.influence and second.regressors is not None
     at = second.params[first.params.index] if nested else first.params
@@ -184,11 +184,11 @@ def _difference(
     a, b = a[first.params.index.get_indexer(names)], b[second.params.index.get_indexer(names)]
     if u is not None and e is not None and np.linalg.norm(u - e) <= 1e-7 * np.linalg.norm(e):
         root = second.root_weights
-        return contrasts.Difference(
+        return two_estimators.Difference(
             (a - b) / root, e * root, a / root, second.regressors, second.effects
         ), True
     a, b = a * (1 if u is None else u), b * (1 if e is None else e)
-    return contrasts.Difference(
+    return two_estimators.Difference(
         a - b, np.ones(first.nobs), a, second.regressors, first.effects
     ), False
 

@@ -12,7 +12,8 @@ import pandas as pd
 from ivtests.core.errors import OptionError, listing
 from ivtests.core.linalg import Array
 from ivtests.core.options import checked_methods, choice, probability
-from ivtests.inference import confidence_sets, relevance, weak_iv
+from ivtests.inference.coefficients import weak_iv_sets, weak_iv_tests
+from ivtests.inference.strength import first_stage_f
 from ivtests.models.cov_options import ALL_COV_OPTIONS
 from ivtests.models.linear_fit import LinearFit
 from ivtests.report.results.confidence_set import ConfidenceSet
@@ -47,8 +48,8 @@ class WeakInstrumentMethods(LinearFit):
     """Are the instruments strong enough, and what holds if they are not?"""
 
     @cached_property
-    def _strength(self) -> relevance.Strength:
-        return relevance.Strength(self._g, self._choice.cov)
+    def _strength(self) -> first_stage_f.Strength:
+        return first_stage_f.Strength(self._g, self._choice.cov)
 
     def weak_instruments(self, cov: str | None = None, **cov_config: Any) -> WeakInstruments:
         r"""Measure the instruments' strength, as Stata's ivreg2 and weakivtest do.
@@ -69,9 +70,11 @@ class WeakInstrumentMethods(LinearFit):
         """
         chosen = self._covariance(cov, cov_config)
         strength = (
-            self._strength if chosen is self._choice else relevance.Strength(self._g, chosen.cov)
+            self._strength
+            if chosen is self._choice
+            else first_stage_f.Strength(self._g, chosen.cov)
         )
-        return relevance.weak_instruments(strength)
+        return first_stage_f.weak_instruments(strength)
 
     def weak_iv_test(
         self, value: Any = 0, *, method: str = "ar", cov: str | None = None, **cov_config: Any
@@ -97,9 +100,11 @@ class WeakInstrumentMethods(LinearFit):
         -------
         HypothesisTest
         """
-        choice("method", method, weak_iv.METHODS)
+        choice("method", method, weak_iv_tests.METHODS)
         values = per_regressor(value, self._g.names.endogenous, "value")
-        return weak_iv.weak_iv_test(self._g, self._covariance(cov, cov_config).cov, values, method)
+        return weak_iv_tests.weak_iv_test(
+            self._g, self._covariance(cov, cov_config).cov, values, method
+        )
 
     def weak_iv_confidence_set(
         self, alpha: float = 0.05, *, method: str = "ar", cov: str | None = None, **cov_config: Any
@@ -120,6 +125,6 @@ class WeakInstrumentMethods(LinearFit):
         -------
         ConfidenceSet
         """
-        choice("method", method, weak_iv.METHODS)
+        choice("method", method, weak_iv_tests.METHODS)
         chosen = self._covariance(cov, cov_config).cov
-        return confidence_sets.confidence_set(self._g, chosen, probability("alpha", alpha), method)
+        return weak_iv_sets.confidence_set(self._g, chosen, probability("alpha", alpha), method)

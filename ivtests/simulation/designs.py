@@ -23,7 +23,7 @@ from ivtests.core.options import (
     real_number,
     whole_number,
 )
-from ivtests.inference.error_laws import error_law
+from ivtests.inference.exogeneity.error_laws import error_law
 from ivtests.models.panel import Panel
 from ivtests.models.panel_results import PanelResults
 from ivtests.models.two_stage import IV2SLS

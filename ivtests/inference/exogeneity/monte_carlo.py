@@ -16,9 +16,9 @@ import numpy as np
 from ivtests.core.errors import OptionError
 from ivtests.core.geometry import Geometry
 from ivtests.core.linalg import Array, invert_triangle
-from ivtests.inference.classical import STATISTICS, Counts, classical_statistics
-from ivtests.inference.error_laws import ErrorLaw
-from ivtests.inference.exogeneity import classical, weak_first_stage_notes
+from ivtests.inference.exogeneity.error_laws import ErrorLaw
+from ivtests.inference.exogeneity.hausman import classical, weak_first_stage_notes
+from ivtests.inference.exogeneity.wu_durbin import STATISTICS, Counts, classical_statistics
 from ivtests.report.progress import Progress
 from ivtests.report.results.hypothesis_test import reasons_undefined
 from ivtests.report.results.monte_carlo import MonteCarloTest

@@ -10,7 +10,7 @@ from ivtests.core.covariance.quadratic_form import quadratic_form
 from ivtests.core.estimators.k_class import EXACT_FIT, liml_excess
 from ivtests.core.geometry import Geometry
 from ivtests.core.linalg import Array, squared_length
-from ivtests.inference.conclude import NOTHING_TO_TEST, conclude, iid_note, many_controls_note
+from ivtests.inference.build_test import NOTHING_TO_TEST, conclude, iid_note, many_controls_note
 from ivtests.report.results.hypothesis_test import HypothesisTest
 
 JUST_IDENTIFIED = (

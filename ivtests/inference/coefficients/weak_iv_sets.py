@@ -21,9 +21,9 @@ from ivtests.core.errors import UndefinedStatistic, UnsupportedError
 from ivtests.core.estimators.k_class import EXACT_FIT
 from ivtests.core.geometry import Geometry
 from ivtests.core.linalg import Array, squared_length
-from ivtests.inference import weak_iv
-from ivtests.inference.conclude import NOTHING_TO_TEST, iid_note
-from ivtests.inference.relevance import f_covariance, f_factor
+from ivtests.inference.build_test import NOTHING_TO_TEST, iid_note
+from ivtests.inference.coefficients import weak_iv_tests
+from ivtests.inference.strength.first_stage_f import f_covariance, f_factor
 from ivtests.report.results.confidence_set import ConfidenceSet
 
 # Stands in for infinity, on the scale where OLS's residuals and the regressor have length 1.
@@ -45,7 +45,7 @@ class Curve:
     cov: Covariance
     df_denom: int
     method: str
-    invariants: weak_iv.Invariants | None
+    invariants: weak_iv_tests.Invariants | None
 
     @classmethod
     def of(cls, g: Geometry, cov: Covariance, method: str) -> Curve:
@@ -64,9 +64,9 @@ class Curve:
             (a @ g.excluded, -b @ g.excluded),
             (aa, size * (aa + bb - both), size**2 * bb),
             cov.without_codes(),
-            weak_iv.ar_df_denom(g, cov),
+            weak_iv_tests.ar_df_denom(g, cov),
             method,
-            None if method == "ar" else weak_iv.Invariants.of(g),
+            None if method == "ar" else weak_iv_tests.Invariants.of(g),
         )
 
     @property
@@ -134,8 +134,8 @@ def confidence_set(g: Geometry, cov: Covariance, alpha: float, method: str) -> C
             if g.G
             else NOTHING_TO_TEST
         )
-    weak_iv.require_available(g, cov, method)
-    title, name = weak_iv.METHODS[method], g.names.endogenous[0]
+    weak_iv_tests.require_available(g, cov, method)
+    title, name = weak_iv_tests.METHODS[method], g.names.endogenous[0]
     covariance = f_covariance(g, cov) if method == "ar" else NONROBUST.describe()
     try:
         if g.exact_fit:
@@ -153,7 +153,7 @@ def confidence_set(g: Geometry, cov: Covariance, alpha: float, method: str) -> C
     )
     notes = [
         *doubts,
-        *weak_iv.validity_notes(g, method),
+        *weak_iv_tests.validity_notes(g, method),
         iid_note(cov, "the Anderson-Rubin set with cov='HC0'"),
     ]
     if undefined:

@@ -14,8 +14,8 @@ from ivtests.core.estimators.k_class import EXACT_FIT
 from ivtests.core.geometry import Geometry
 from ivtests.core.linalg import Array, complement, qr, squared_length
 from ivtests.core.rank import echelon
-from ivtests.inference.conclude import conclude, iid_note, many_controls_note
-from ivtests.inference.exogeneity import Subset, exogeneity_test, null_fit
+from ivtests.inference.build_test import conclude, iid_note, many_controls_note
+from ivtests.inference.exogeneity.hausman import Subset, exogeneity_test, null_fit
 from ivtests.report.results.hypothesis_test import HypothesisTest
 
 # The covariance that weights both J's, given the larger set's columns and its residuals.

@@ -23,7 +23,7 @@ _TABLES = {
 
 @functools.cache
 def _stock_yogo_rows() -> dict[tuple[str, int, int], list[float]]:
-    text = resources.files("ivtests.inference").joinpath("stock_yogo.csv").read_text("utf-8")
+    text = resources.files(__package__).joinpath("stock_yogo.csv").read_text("utf-8")
     rows = (line.split(",") for line in text.splitlines() if not line.startswith("#"))
     return {(row[0], int(row[1]), int(row[2])): list(map(float, row[3:])) for row in rows}
 

@@ -9,8 +9,13 @@ import numpy as np
 from ivtests.core.covariance.choices import NONROBUST, Covariance
 from ivtests.core.covariance.quadratic_form import added_wald
 from ivtests.core.geometry import Geometry
-from ivtests.inference.conclude import conclude
-from ivtests.inference.exogeneity import classical, contrast, exogeneity_test, hausman_matrix
+from ivtests.inference.build_test import conclude
+from ivtests.inference.exogeneity.hausman import (
+    classical,
+    contrast,
+    exogeneity_test,
+    hausman_matrix,
+)
 from ivtests.report.results.hypothesis_test import HypothesisTest
 
 STRONGER_NULL = (

@@ -15,8 +15,8 @@ from ivtests.core.estimators.k_class import EXACT_FIT
 from ivtests.core.geometry import Geometry
 from ivtests.core.linalg import Array, complement, qr, residual, squared_length
 from ivtests.core.rank import echelon
-from ivtests.inference.classical import Counts, durbin_h3, observed_statistics, wu_t2
-from ivtests.inference.conclude import NOTHING_TO_TEST, conclude, iid_note, many_controls_note
+from ivtests.inference.build_test import NOTHING_TO_TEST, conclude, iid_note, many_controls_note
+from ivtests.inference.exogeneity.wu_durbin import Counts, durbin_h3, observed_statistics, wu_t2
 from ivtests.report.results.hypothesis_test import Contrast, HypothesisTest
 
 WEAK_FIRST_STAGE = 10.0

@@ -12,7 +12,7 @@ from ivtests.core.linalg import Array, column_lengths
 from ivtests.core.rank import echelon
 from ivtests.core.space import Space
 from ivtests.design.formula.constraints import Constraints
-from ivtests.inference.conclude import conclude
+from ivtests.inference.build_test import conclude
 from ivtests.report.results.constraint_tests import ConstraintTests
 from ivtests.report.results.hypothesis_test import HypothesisTest
 

@@ -13,8 +13,13 @@ from ivtests.core.estimators.k_class import EXACT_FIT
 from ivtests.core.geometry import Geometry
 from ivtests.core.linalg import Array, qr, residual, squared_length
 from ivtests.core.space import Space
-from ivtests.inference.conclude import conclude, iid_note
-from ivtests.inference.expanded import NAIVE_ERRORS, Expansion, added_instruments, expansion_names
+from ivtests.inference.build_test import conclude, iid_note
+from ivtests.inference.exogeneity.expanded_regression import (
+    NAIVE_ERRORS,
+    Expansion,
+    added_instruments,
+    expansion_names,
+)
 from ivtests.report.results.hypothesis_test import Contrast, HypothesisTest
 from ivtests.report.results.regressions import ExpandedRegression
 

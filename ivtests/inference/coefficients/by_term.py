@@ -14,8 +14,8 @@ from ivtests.core.linalg import Array, complement, qr
 from ivtests.core.rank import echelon
 from ivtests.core.space import Space
 from ivtests.design.formula.constraints import Constraints
-from ivtests.inference.conclude import conclude
-from ivtests.inference.wald import wald_test
+from ivtests.inference.build_test import conclude
+from ivtests.inference.coefficients.wald import wald_test
 from ivtests.report.results.hypothesis_test import HypothesisTest
 from ivtests.report.results.terms import TermTests
 

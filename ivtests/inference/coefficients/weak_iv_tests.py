@@ -14,8 +14,8 @@ from ivtests.core.errors import UnsupportedError, listing
 from ivtests.core.estimators.k_class import EXACT_FIT
 from ivtests.core.geometry import Geometry
 from ivtests.core.linalg import Array, qr
-from ivtests.inference.conclude import NOTHING_TO_TEST, conclude, iid_note
-from ivtests.inference.relevance import f_covariance, f_factor, instrument_wald
+from ivtests.inference.build_test import NOTHING_TO_TEST, conclude, iid_note
+from ivtests.inference.strength.first_stage_f import f_covariance, f_factor, instrument_wald
 from ivtests.report.results.hypothesis_test import HypothesisTest
 
 METHODS = {

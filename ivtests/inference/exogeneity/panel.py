@@ -14,9 +14,9 @@ from ivtests.core.estimators.k_class import EXACT_FIT
 from ivtests.core.estimators.panel import PanelSpaces, residual_ss
 from ivtests.core.linalg import qr, residual, squared_length
 from ivtests.core.space import Space
-from ivtests.inference.conclude import conclude, iid_note
-from ivtests.inference.contrasts import with_signed_statistic
-from ivtests.inference.higher_power import STRONGER_NULL
+from ivtests.inference.build_test import conclude, iid_note
+from ivtests.inference.exogeneity.two_estimators import with_signed_statistic
+from ivtests.inference.exogeneity.woutersen_hausman import STRONGER_NULL
 from ivtests.report.results.hypothesis_test import HypothesisTest
 
 RANDOM = "The entity effects are uncorrelated with the regressors"

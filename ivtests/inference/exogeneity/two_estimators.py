@@ -16,8 +16,8 @@ from ivtests.core.distributions import upper_tail
 from ivtests.core.errors import listing
 from ivtests.core.linalg import Array, invert_triangle, residual, squared_length, triangularise
 from ivtests.core.space import Space, span_of
-from ivtests.inference.conclude import conclude
-from ivtests.inference.higher_power import STRONGER_NULL
+from ivtests.inference.build_test import conclude
+from ivtests.inference.exogeneity.woutersen_hausman import STRONGER_NULL
 from ivtests.report.results.hypothesis_test import Contrast, HypothesisTest
 
 # Relative to the consistent estimator's own influence, a smaller difference is rounding.

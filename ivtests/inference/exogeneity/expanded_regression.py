@@ -24,9 +24,9 @@ from ivtests.core.geometry import Geometry, Names
 from ivtests.core.linalg import Array, residual, squared_length
 from ivtests.core.rank import echelon
 from ivtests.core.space import Basis, Space
-from ivtests.inference.conclude import NOTHING_TO_TEST
-from ivtests.inference.exogeneity import exogeneity_test
-from ivtests.inference.overidentification import hansen_j, overid_test, sargan
+from ivtests.inference.build_test import NOTHING_TO_TEST
+from ivtests.inference.exogeneity.hausman import exogeneity_test
+from ivtests.inference.validity.sargan_hansen import hansen_j, overid_test, sargan
 from ivtests.report.results.hypothesis_test import HypothesisTest
 from ivtests.report.results.regressions import (
     ExpandedRegression,

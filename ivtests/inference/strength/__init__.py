@@ -1,0 +1,1 @@
+"""Are the instruments strong enough?"""

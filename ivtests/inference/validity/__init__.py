@@ -1,0 +1,1 @@
+"""Are the instruments valid, and is the equation right?"""
