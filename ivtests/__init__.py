@@ -17,24 +17,24 @@ from ivtests.core.errors import (
     OptionError,
     UnsupportedError,
 )
-from ivtests.models.comparison import compare
-from ivtests.models.cross_products import CrossProducts
-from ivtests.models.first_stage import FirstStageResults
 from ivtests.models.fitted import register_stargazer
-from ivtests.models.foreign import from_results
-from ivtests.models.glm import IVGLM
-from ivtests.models.gmm import IVGMM
-from ivtests.models.gmm_results import IVGMMResults
-from ivtests.models.liml import IVLIML
-from ivtests.models.nonlinear import NonlinearIV
-from ivtests.models.nonlinear_results import NonlinearResults
-from ivtests.models.panel import Panel
-from ivtests.models.panel_estimates import PanelEstimates
-from ivtests.models.panel_results import PanelResults
-from ivtests.models.period_model import PeriodModel, PeriodResults
-from ivtests.models.results import IVResults
-from ivtests.models.two_estimators import hausman
-from ivtests.models.two_stage import IV2SLS
+from ivtests.models.interop.compare import compare
+from ivtests.models.interop.from_results import from_results
+from ivtests.models.interop.hausman import hausman
+from ivtests.models.linear.gmm import IVGMM
+from ivtests.models.linear.liml import IVLIML
+from ivtests.models.linear.results.first_stage import FirstStageResults
+from ivtests.models.linear.results.gmm import IVGMMResults
+from ivtests.models.linear.results.iv_results import IVResults
+from ivtests.models.linear.two_stage_least_squares import IV2SLS
+from ivtests.models.moments.cross_products import CrossProducts
+from ivtests.models.moments.period_model import PeriodModel, PeriodResults
+from ivtests.models.nonlinear.glm import IVGLM
+from ivtests.models.nonlinear.nonlinear_iv import NonlinearIV
+from ivtests.models.nonlinear.results import NonlinearResults
+from ivtests.models.panel.estimates import PanelEstimates
+from ivtests.models.panel.model import Panel
+from ivtests.models.panel.results import PanelResults
 from ivtests.report.results.comparison import Comparison
 from ivtests.report.results.confidence_set import ConfidenceSet
 from ivtests.report.results.constraint_tests import ConstraintTests

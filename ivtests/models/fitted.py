@@ -19,7 +19,7 @@ from ivtests.core.options import checked_methods
 from ivtests.design.design import Design
 from ivtests.design.formula.constraints import read_constraints
 from ivtests.inference.coefficients import wald
-from ivtests.models.cov_options import covariance_for_test, options_of
+from ivtests.models.covariance_options import covariance_for_test, options_of
 from ivtests.report.formats import stargazer
 from ivtests.report.results.coefficients import CoefficientReport
 from ivtests.report.results.constraint_tests import ConstraintTests

@@ -24,9 +24,9 @@ from ivtests.core.options import (
     whole_number,
 )
 from ivtests.inference.exogeneity.error_laws import error_law
-from ivtests.models.panel import Panel
-from ivtests.models.panel_results import PanelResults
-from ivtests.models.two_stage import IV2SLS
+from ivtests.models.linear.two_stage_least_squares import IV2SLS
+from ivtests.models.panel.model import Panel
+from ivtests.models.panel.results import PanelResults
 
 
 class _Design(ABC):

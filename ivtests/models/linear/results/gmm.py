@@ -18,9 +18,9 @@ from ivtests.core.linalg import Array
 from ivtests.core.options import checked_methods
 from ivtests.design.design import Design
 from ivtests.inference.validity import difference_in_j, sargan_hansen
-from ivtests.models.cov_options import ALL_COV_OPTIONS, options_of
-from ivtests.models.gmm_options import MomentCovariance
-from ivtests.models.results import IVResults
+from ivtests.models.covariance_options import ALL_COV_OPTIONS, options_of
+from ivtests.models.linear.gmm_weights import MomentCovariance
+from ivtests.models.linear.results.iv_results import IVResults
 from ivtests.report.property_or_method import property_or_method
 from ivtests.report.results.hypothesis_test import HypothesisTest
 

@@ -7,7 +7,7 @@ from typing import Any
 from ivtests.core.options import checked_methods
 from ivtests.design.from_arrays import design_from_arrays
 from ivtests.design.sources import design_for
-from ivtests.models.linear_model import KClassModel
+from ivtests.models.linear.model import KClassModel
 
 
 @checked_methods()

@@ -13,9 +13,9 @@ from ivtests.design.from_formula import read_formula
 from ivtests.design.moments.period_design import PATTERNS, TRANSFORMS, PeriodDesign, Transformed
 from ivtests.design.moments.stored_levels import as_period, calendar_notes
 from ivtests.inference.coefficients import by_term
-from ivtests.models.cross_products import CrossProducts
-from ivtests.models.linear_model import LinearModel
-from ivtests.models.results import IVResults
+from ivtests.models.linear.model import LinearModel
+from ivtests.models.linear.results.iv_results import IVResults
+from ivtests.models.moments.cross_products import CrossProducts
 from ivtests.report.formats.blocks import Block, Facts
 from ivtests.report.formats.numbers import number
 from ivtests.report.results.hypothesis_test import HypothesisTest

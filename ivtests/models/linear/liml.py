@@ -10,7 +10,7 @@ from ivtests.core.geometry import Geometry
 from ivtests.core.options import checked_methods, real_number
 from ivtests.design.from_arrays import design_from_arrays
 from ivtests.design.sources import design_for
-from ivtests.models.linear_model import KClassModel
+from ivtests.models.linear.model import KClassModel
 
 
 @checked_methods()

@@ -13,8 +13,8 @@ from ivtests.core.linalg import Array
 from ivtests.core.options import Seed, checked_methods, generator, probability, whole_number
 from ivtests.inference.build_test import NOTHING_TO_TEST
 from ivtests.inference.exogeneity import power
-from ivtests.models.linear_fit import LinearFit
-from ivtests.models.weak_methods import per_regressor
+from ivtests.models.linear.results.fit import LinearFit
+from ivtests.models.linear.results.strength import per_regressor
 from ivtests.report.results.power import ConditionalPower, PowerAnalysis
 
 

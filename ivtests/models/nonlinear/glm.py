@@ -20,9 +20,9 @@ from ivtests.design.sources import design_for
 from ivtests.inference.build_test import NOTHING_TO_TEST
 from ivtests.inference.exogeneity.hausman import null_of
 from ivtests.inference.exogeneity.nonlinear import NullRegression
-from ivtests.models.cov_options import ALL_COV_OPTIONS
-from ivtests.models.linear_model import LinearModel
-from ivtests.models.nonlinear_results import NonlinearResults, Solution, fit_nonlinear, linearised
+from ivtests.models.covariance_options import ALL_COV_OPTIONS
+from ivtests.models.linear.model import LinearModel
+from ivtests.models.nonlinear.results import NonlinearResults, Solution, fit_nonlinear, linearised
 from ivtests.report.results.hypothesis_test import Contrast
 
 # The outcomes that each family's variance function admits.

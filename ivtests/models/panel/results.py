@@ -21,7 +21,7 @@ from ivtests.core.space import Space
 from ivtests.design.data.memory_limit import require_room
 from ivtests.design.from_panel import PanelDesign
 from ivtests.inference.exogeneity import panel
-from ivtests.models.panel_estimates import PanelEstimates
+from ivtests.models.panel.estimates import PanelEstimates
 from ivtests.report.formats.blocks import Facts, Grid
 from ivtests.report.formats.numbers import number
 from ivtests.report.results.comparison import Column, coefficient_rows

@@ -18,8 +18,8 @@ from ivtests.inference.exogeneity import (
     woutersen_hausman,
 )
 from ivtests.inference.exogeneity.error_laws import error_law
-from ivtests.models.cov_options import ALL_COV_OPTIONS
-from ivtests.models.linear_fit import LinearFit
+from ivtests.models.covariance_options import ALL_COV_OPTIONS
+from ivtests.models.linear.results.fit import LinearFit
 from ivtests.report.property_or_method import property_or_method
 from ivtests.report.results.hypothesis_test import HypothesisTest
 from ivtests.report.results.monte_carlo import MonteCarloTest

@@ -15,9 +15,9 @@ from ivtests.core.options import checked_methods, real_number, whole_number
 from ivtests.design.design import Design
 from ivtests.design.from_arrays import design_from_arrays
 from ivtests.design.sources import design_for
-from ivtests.models.gmm_options import MOMENT_OPTIONS, MomentCovariance
-from ivtests.models.gmm_results import Iteration, IVGMMResults
-from ivtests.models.linear_model import LinearModel
+from ivtests.models.linear.gmm_weights import MOMENT_OPTIONS, MomentCovariance
+from ivtests.models.linear.model import LinearModel
+from ivtests.models.linear.results.gmm import Iteration, IVGMMResults
 
 
 @checked_methods(MOMENT_OPTIONS)

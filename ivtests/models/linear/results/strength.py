@@ -14,8 +14,8 @@ from ivtests.core.linalg import Array
 from ivtests.core.options import checked_methods, choice, probability
 from ivtests.inference.coefficients import weak_iv_sets, weak_iv_tests
 from ivtests.inference.strength import first_stage_f
-from ivtests.models.cov_options import ALL_COV_OPTIONS
-from ivtests.models.linear_fit import LinearFit
+from ivtests.models.covariance_options import ALL_COV_OPTIONS
+from ivtests.models.linear.results.fit import LinearFit
 from ivtests.report.results.confidence_set import ConfidenceSet
 from ivtests.report.results.hypothesis_test import HypothesisTest
 from ivtests.report.results.weak_instruments import WeakInstruments

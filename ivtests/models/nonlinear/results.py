@@ -24,9 +24,9 @@ from ivtests.design.in_memory import MemoryDesign
 from ivtests.inference.build_test import pick_columns
 from ivtests.inference.exogeneity.nonlinear import ADDITIVE_ERROR, NullRegression
 from ivtests.inference.validity import sargan_hansen
-from ivtests.models.cov_options import ALL_COV_OPTIONS, read_covariance
-from ivtests.models.exogeneity_methods import ColumnNames
+from ivtests.models.covariance_options import ALL_COV_OPTIONS, read_covariance
 from ivtests.models.fitted import FittedModel, score_bandwidth
+from ivtests.models.linear.results.exogeneity import ColumnNames
 from ivtests.report.formats.blocks import Block, Facts
 from ivtests.report.property_or_method import property_or_method
 from ivtests.report.results.hypothesis_test import HypothesisTest, grid_of_tests, reasons_undefined

@@ -16,7 +16,7 @@ from ivtests.core.options import flag
 from ivtests.core.rows import Grouping
 from ivtests.design.data.variables import grouping
 from ivtests.design.design import Design
-from ivtests.models.cov_options import ALL_COV_OPTIONS, read_covariance
+from ivtests.models.covariance_options import ALL_COV_OPTIONS, read_covariance
 
 MOMENT_OPTIONS = (*ALL_COV_OPTIONS, "center", "optimal_bw")
 

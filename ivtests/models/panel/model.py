@@ -9,8 +9,8 @@ from ivtests.core.covariance.choices import Choice
 from ivtests.core.errors import OptionError
 from ivtests.core.options import checked_methods
 from ivtests.design.from_panel import PanelDesign, panel_design
-from ivtests.models.cov_options import ALL_COV_OPTIONS, covariance_named, read_covariance
-from ivtests.models.panel_results import PanelResults
+from ivtests.models.covariance_options import ALL_COV_OPTIONS, covariance_named, read_covariance
+from ivtests.models.panel.results import PanelResults
 
 
 @checked_methods(ALL_COV_OPTIONS)

@@ -9,10 +9,10 @@ import pandas as pd
 
 from ivtests.core.errors import UnsupportedError
 from ivtests.core.space import span_of
-from ivtests.models.gmm import IVGMM
-from ivtests.models.liml import IVLIML
-from ivtests.models.results import IVResults
-from ivtests.models.two_stage import IV2SLS
+from ivtests.models.linear.gmm import IVGMM
+from ivtests.models.linear.liml import IVLIML
+from ivtests.models.linear.results.iv_results import IVResults
+from ivtests.models.linear.two_stage_least_squares import IV2SLS
 
 
 def from_results(fitted: Any) -> IVResults:

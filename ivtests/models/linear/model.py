@@ -13,10 +13,10 @@ from ivtests.core.geometry import Geometry
 from ivtests.core.linalg import Array
 from ivtests.core.options import checked_methods
 from ivtests.design.design import Design
-from ivtests.models.columns import Columns
-from ivtests.models.cov_options import ALL_COV_OPTIONS, read_covariance
+from ivtests.models.covariance_options import ALL_COV_OPTIONS, read_covariance
 from ivtests.models.fitted import score_bandwidth
-from ivtests.models.results import IVResults
+from ivtests.models.linear.model_columns import Columns
+from ivtests.models.linear.results.iv_results import IVResults
 
 Model = TypeVar("Model", bound="LinearModel")
 

@@ -12,7 +12,7 @@ from ivtests.core.errors import OptionError, UnsupportedError
 from ivtests.core.linalg import Array
 from ivtests.core.options import checked_methods
 from ivtests.design.new_rows import regressors_from_arrays
-from ivtests.models.linear_fit import LinearFit
+from ivtests.models.linear.results.fit import LinearFit
 
 
 @checked_methods()

@@ -9,7 +9,7 @@ from ivtests.core.errors import OptionError
 from ivtests.core.options import checked_keywords, choice, flag
 from ivtests.inference.diagnostics import EFFECTIVE_F
 from ivtests.models.fitted import FittedModel
-from ivtests.models.results import IVResults
+from ivtests.models.linear.results.iv_results import IVResults
 from ivtests.report.results.comparison import PRECISIONS, Column, Comparison
 from ivtests.report.results.hypothesis_test import reasons_undefined
 

@@ -17,7 +17,7 @@ from ivtests.design.data.sample import Sample
 from ivtests.design.data.table import Table, library_of
 from ivtests.design.in_memory import MemoryDesign
 from ivtests.models.fitted import FittedModel
-from ivtests.models.foreign import from_results
+from ivtests.models.interop.from_results import from_results
 
 
 class Influence(NamedTuple):

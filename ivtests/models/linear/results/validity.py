@@ -10,8 +10,8 @@ from ivtests.core.errors import OptionError
 from ivtests.core.linalg import Array
 from ivtests.core.options import checked_methods
 from ivtests.inference.validity import difference_in_j, sargan_hansen
-from ivtests.models.cov_options import ALL_COV_OPTIONS
-from ivtests.models.exogeneity_methods import ColumnNames, ExogeneityMethods
+from ivtests.models.covariance_options import ALL_COV_OPTIONS
+from ivtests.models.linear.results.exogeneity import ColumnNames, ExogeneityMethods
 from ivtests.report.property_or_method import property_or_method
 from ivtests.report.results.hypothesis_test import HypothesisTest
 

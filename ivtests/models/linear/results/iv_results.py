@@ -9,12 +9,12 @@ from ivtests.core.errors import OptionError
 from ivtests.core.estimators.k_class import k_class
 from ivtests.core.options import probability
 from ivtests.inference import diagnostics
-from ivtests.models.first_stage import FirstStageResults
-from ivtests.models.overid_methods import OveridMethods
-from ivtests.models.power_methods import PowerMethods
-from ivtests.models.row_methods import RowMethods
-from ivtests.models.term_methods import TermMethods
-from ivtests.models.weak_methods import WeakInstrumentMethods
+from ivtests.models.linear.results.coefficients import TermMethods
+from ivtests.models.linear.results.first_stage import FirstStageResults
+from ivtests.models.linear.results.power import PowerMethods
+from ivtests.models.linear.results.prediction import RowMethods
+from ivtests.models.linear.results.strength import WeakInstrumentMethods
+from ivtests.models.linear.results.validity import OveridMethods
 from ivtests.report.property_or_method import property_or_method
 from ivtests.report.results.diagnostics import Diagnostics, headline_grid
 from ivtests.report.results.hypothesis_test import HypothesisTest

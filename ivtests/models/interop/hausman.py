@@ -17,8 +17,8 @@ from ivtests.design.data.sample import cluster_groupings, read_groups
 from ivtests.design.information_set import columns_on
 from ivtests.inference.build_test import pick_columns
 from ivtests.inference.exogeneity import two_estimators
-from ivtests.models.cov_options import covariance_named
-from ivtests.models.influence import Fitted, read_fit
+from ivtests.models.covariance_options import covariance_named
+from ivtests.models.interop.read_fit import Fitted, read_fit
 from ivtests.report.results.hypothesis_test import Contrast, HypothesisTest
 
 

@@ -18,8 +18,8 @@ from ivtests.design.data.sample import Sample
 from ivtests.design.from_arrays import design_from_arrays
 from ivtests.design.in_memory import MemoryDesign
 from ivtests.inference.exogeneity.nonlinear import NullRegression
-from ivtests.models.cov_options import ALL_COV_OPTIONS
-from ivtests.models.nonlinear_results import NonlinearResults, Solution, fit_nonlinear, linearised
+from ivtests.models.covariance_options import ALL_COV_OPTIONS
+from ivtests.models.nonlinear.results import NonlinearResults, Solution, fit_nonlinear, linearised
 from ivtests.report.results.hypothesis_test import Contrast
 
 

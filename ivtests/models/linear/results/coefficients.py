@@ -7,7 +7,7 @@ from typing import Any
 from ivtests.core.errors import UnsupportedError
 from ivtests.core.options import checked_methods
 from ivtests.inference.coefficients import by_term
-from ivtests.models.linear_fit import LinearFit
+from ivtests.models.linear.results.fit import LinearFit
 from ivtests.report.results.terms import TermTests, VarianceDecomposition
 
 

@@ -1,0 +1,1 @@
+"""Other libraries' fits: refitting them, testing one against another, and tabulating them."""

@@ -1,0 +1,1 @@
+"""The linear IV estimators."""

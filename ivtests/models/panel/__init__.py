@@ -1,0 +1,1 @@
+"""Pooled, within and random-effects estimators, and the tests between them."""
