@@ -70,11 +70,13 @@ class Factor:
             triangle, shift, self.nobs + other.nobs, np.hypot(self.noise, other.noise)
         ).recentred()
 
-    def combined(self, recipe: Array) -> Factor:
+    def combined(self, combination: Array) -> Factor:
         """Return the factor of combinations of the columns; the first must be the constant."""
-        noise = (self.noise + FACTOR_NOISE * column_lengths(self.triangle)) * np.ones(len(recipe))
-        shift = self.shift @ recipe + np.append(0.0, recipe[0, 1:])
-        varying = recipe.copy()
+        noise = (self.noise + FACTOR_NOISE * column_lengths(self.triangle)) * np.ones(
+            len(combination)
+        )
+        shift = self.shift @ combination + np.append(0.0, combination[0, 1:])
+        varying = combination.copy()
         varying[0, 1:] = 0.0
         return Factor(
             triangularise(self.triangle @ varying), shift, self.nobs, noise @ np.abs(varying)

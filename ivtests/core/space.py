@@ -119,13 +119,13 @@ def span(
     # Once the leading controls span the constant, later columns may keep their shifted origin.
     deferred = factor.shift[columns[order]] * bool(lead)
     deferred[: len(lead)] = 0.0
-    recipe = np.zeros((len(factor.shift), width))
-    recipe[columns[order], np.arange(width)] = 1.0
-    recipe[0] += factor.shift[columns[order]] - deferred
-    shifted = factor.triangle @ recipe
+    combination = np.zeros((len(factor.shift), width))
+    combination[columns[order], np.arange(width)] = 1.0
+    combination[0] += factor.shift[columns[order]] - deferred
+    shifted = factor.triangle @ combination
     noise = FACTOR_NOISE * column_lengths(shifted) + carried[columns[order]]
     coordinates, independent, inverse = echelon(shifted, noise)
-    lift = recipe[:, independent] @ inverse
+    lift = combination[:, independent] @ inverse
 
     if np.count_nonzero(deferred):
         lead_rank = int(independent[: len(lead)].sum())

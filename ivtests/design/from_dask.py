@@ -157,7 +157,7 @@ class DaskDesign(MomentDesign):
         )
 
     def _rows(self, factor: Factor) -> Rows:
-        self._dask_rows = DaskRows(self._frame, self._reducer, self.recipe.coding, factor)
+        self._dask_rows = DaskRows(self._frame, self._reducer, self.fitted_formula.coding, factor)
         return self._dask_rows
 
     def clustered(self, clusters: Any) -> tuple[DaskDesign, tuple[Grouping, ...]]:
@@ -173,7 +173,7 @@ class DaskDesign(MomentDesign):
         reducer = replace(
             self._reducer, required=tuple(dict.fromkeys((*self._reducer.required, *names)))
         )
-        design = DaskDesign(self._parsed, self._frame, self.recipe.scope, reducer)
+        design = DaskDesign(self._parsed, self._frame, self.fitted_formula.scope, reducer)
         ways = [(name,) for name in names] + [tuple(names)] * (len(names) - 1)
         sizes = [size for size, _ in design._dask_rows.by_group(ways, _first_column)]
         if min(sizes) < 2:

@@ -14,7 +14,7 @@ from ivtests.design.data.memory_limit import require_room
 from ivtests.design.data.sample import Extras, Sample
 from ivtests.design.data.table import Table
 from ivtests.design.data.variables import Variable
-from ivtests.design.formula.coding import Coding, Recipe, announced, evaluate
+from ivtests.design.formula.coding import Coding, FittedFormula, announced, evaluate
 from ivtests.design.formula.columns import Piece, column_names, fill, most_columns
 from ivtests.design.formula.expressions import Evaluator, Memory
 from ivtests.design.formula.parser import Formula, Term, display, parse, term_name
@@ -53,15 +53,17 @@ class FormulaDesign(MemoryDesign):
         layout = coding.layout()
         require_rows(sample, len(layout.names.controls + layout.names.instruments))
         cautions = announced(coding.cautions(variables))
-        self.recipe = Recipe(coding, scope, memory)
+        self.fitted_formula = FittedFormula(coding, scope, memory)
         super().__init__(filled(coding.stored, variables, sample), layout, sample, extras)
         self.notes += cautions + scope.notes()
 
     def requiring(self, extras: Extras) -> FormulaDesign:
-        return FormulaDesign(self.recipe.coding.formula, self.table, self.recipe.scope, extras)
+        return FormulaDesign(
+            self.fitted_formula.coding.formula, self.table, self.fitted_formula.scope, extras
+        )
 
     def regressors_for(self, data: Any) -> pd.DataFrame:
-        return self.recipe.regressors(data, self.geometry.names.regressors)
+        return self.fitted_formula.regressors(data, self.geometry.names.regressors)
 
 
 def design_from_formula(

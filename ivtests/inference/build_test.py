@@ -18,7 +18,7 @@ NOTHING_TO_TEST = (
 )
 
 
-def conclude(
+def build_test(
     name: str,
     null: str,
     statistic: Callable[[], float],

@@ -6,7 +6,7 @@ import math
 
 import numpy as np
 
-from ivtests.core.covariance.choices import Choice
+from ivtests.core.covariance.choices import CovarianceChoice
 from ivtests.core.distributions import two_sided_quantile
 from ivtests.core.errors import listing
 from ivtests.core.estimators.k_class import k_class, least_squares
@@ -53,7 +53,7 @@ def relevance_test(strength: Strength) -> tuple[str, HypothesisTest]:
 
 
 def diagnostics(
-    strength: Strength, choice: Choice, tests: dict[str, HypothesisTest]
+    strength: Strength, choice: CovarianceChoice, tests: dict[str, HypothesisTest]
 ) -> Diagnostics:
     g, (_, overid, exogeneity) = strength.g, tests.values()
     weak, relevance = _read_relevance(strength)
@@ -147,7 +147,7 @@ def _read_exogeneity(g: Geometry, test: HypothesisTest) -> str:
     )
 
 
-def _estimates(g: Geometry, choice: Choice) -> dict[str, tuple[float, Intervals]]:
+def _estimates(g: Geometry, choice: CovarianceChoice) -> dict[str, tuple[float, Intervals]]:
     fits = {
         "OLS": least_squares(g.space, choice.cov, g.X, g.y, g.names.regressors),
         "2SLS": k_class(g, choice.cov),

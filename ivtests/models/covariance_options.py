@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ivtests.core.covariance.choices import HC0, NONROBUST, UNADJUSTED, Choice, Covariance
+from ivtests.core.covariance.choices import HC0, NONROBUST, UNADJUSTED, Covariance, CovarianceChoice
 from ivtests.core.covariance.kernels import KERNEL_ALIASES
 from ivtests.core.errors import DataError, OptionError, unknown
 from ivtests.core.options import choice, flag, real_number
@@ -62,8 +62,8 @@ def read_covariance(
     config: Mapping[str, Any],
     design: Design,
     bandwidth_rule: BandwidthRule,
-    fitted: Choice | None = None,
-) -> tuple[Design, Choice]:
+    fitted: CovarianceChoice | None = None,
+) -> tuple[Design, CovarianceChoice]:
     """Return the covariance asked for, and the design less any rows that lack a cluster.
 
     A test passes the `fitted` choice, which supplies whatever the test leaves unsaid.
@@ -81,12 +81,16 @@ def read_covariance(
         cov = _with_kernel(cov, options, inherited, lambda kernel: bandwidth_rule(design, kernel))
     use_t = flag("use_t", options.get("use_t", debiased or name == "nonrobust"))
     from_clusters = name == "cluster" and flag("df_correction", options.get("df_correction", True))
-    return design, Choice(spelling, cov, use_t, debiased, statsmodels, from_clusters)
+    return design, CovarianceChoice(spelling, cov, use_t, debiased, statsmodels, from_clusters)
 
 
 def covariance_for_test(
-    spelling: Any, config: Mapping[str, Any], design: Design, rule: BandwidthRule, fitted: Choice
-) -> Choice:
+    spelling: Any,
+    config: Mapping[str, Any],
+    design: Design,
+    rule: BandwidthRule,
+    fitted: CovarianceChoice,
+) -> CovarianceChoice:
     """Return a test's covariance, which must not change the sample. None means the fit's."""
     if spelling is None and not config:
         return fitted

@@ -9,7 +9,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ivtests.core.covariance.choices import Choice
+from ivtests.core.covariance.choices import CovarianceChoice
 from ivtests.core.covariance.kernels import automatic_bandwidth
 from ivtests.core.errors import OptionError, warn
 from ivtests.core.estimators.k_class import Estimate
@@ -43,9 +43,11 @@ def score_bandwidth(g: Geometry, weighted: bool, residuals: Array, kernel: str) 
 class FittedModel(CoefficientReport):
     """Coefficients estimated on a design, under a chosen covariance."""
 
-    def __init__(self, model: Any, design: Design, choice: Choice, estimate: Estimate) -> None:
+    def __init__(
+        self, model: Any, design: Design, choice: CovarianceChoice, estimate: Estimate
+    ) -> None:
         self.model = model
-        self._design, self._choice = design, choice
+        self._design, self._cov_choice = design, choice
         self._estimate = estimate
         super().__init__(estimate, choice.df(self.df_resid))
         for note in self._error_notes():
@@ -53,18 +55,20 @@ class FittedModel(CoefficientReport):
         stargazer.register_if_loaded(FittedModel)
 
     @property
-    def _g(self) -> Geometry:
+    def _geometry(self) -> Geometry:
         return self._design.geometry
 
-    def _covariance(self, cov: str | None, config: Mapping[str, Any]) -> Choice:
+    def _covariance(self, cov: str | None, config: Mapping[str, Any]) -> CovarianceChoice:
         def rule(design: Design, kernel: str) -> float:
-            return score_bandwidth(self._g, design.weighted, self._estimate.residual, kernel)
+            return score_bandwidth(self._geometry, design.weighted, self._estimate.residual, kernel)
 
-        return covariance_for_test(cov, config, self._design, rule, self._choice)
+        return covariance_for_test(cov, config, self._design, rule, self._cov_choice)
 
     def _flag_dependence(self, test: Test, counterpart: str) -> Test:
         """Say that a test ignores the fit's clusters or autocorrelation, if it has any."""
-        ignored = {"cluster": "clusters", "kernel": "autocorrelation"}.get(self._choice.cov.kind)
+        ignored = {"cluster": "clusters", "kernel": "autocorrelation"}.get(
+            self._cov_choice.cov.kind
+        )
         if ignored is None or not test.is_defined:
             return test
         note = (
@@ -75,12 +79,12 @@ class FittedModel(CoefficientReport):
     @property
     def nobs(self) -> int:
         """The number of rows used."""
-        return self._g.space.nobs
+        return self._geometry.space.nobs
 
     @property
     def df_model(self) -> int:
         """The number of coefficients, with the intercept and any absorbed effects."""
-        return len(self._estimate.names) + self._g.space.absorbed
+        return len(self._estimate.names) + self._geometry.space.absorbed
 
     @property
     def df_resid(self) -> int:
@@ -90,19 +94,19 @@ class FittedModel(CoefficientReport):
     @property
     def cov_type(self) -> str:
         """The covariance, as it was spelt at ``fit``. Also ``cov_estimator``."""
-        return self._choice.spelling
+        return self._cov_choice.spelling
 
     cov_estimator = cov_type
 
     @property
     def debiased(self) -> bool:
         """Whether ``fit`` was asked for linearmodels' small-sample rule."""
-        return self._choice.debiased
+        return self._cov_choice.debiased
 
     @property
     def cov_config(self) -> dict[str, Any]:
         """The covariance's options, with any clusters as codes and the bandwidth that was used."""
-        return options_of(self._choice.cov, self.debiased)
+        return options_of(self._cov_choice.cov, self.debiased)
 
     @cached_property
     def _headline_tests(self) -> dict[str, HypothesisTest]:
@@ -147,9 +151,9 @@ class FittedModel(CoefficientReport):
             raise OptionError("Give the constraints as restriction or as formula, not both.")
         given = restriction if formula is None else formula
         constraints = read_constraints(given, value, self._estimate.names)
-        use_f = self._choice.statsmodels and self.use_t if use_f is None else use_f
-        df_denom = self._choice.df_inference(self.df_resid) if use_f else None
-        return wald.wald_test(self._g.space, self._estimate, constraints, df_denom)
+        use_f = self._cov_choice.statsmodels and self.use_t if use_f is None else use_f
+        df_denom = self._cov_choice.df_inference(self.df_resid) if use_f else None
+        return wald.wald_test(self._geometry.space, self._estimate, constraints, df_denom)
 
     def f_test(self, r_matrix: Any) -> HypothesisTest:
         """Test linear constraints jointly: `wald_test` over its degrees of freedom, as an F.
@@ -181,8 +185,8 @@ class FittedModel(CoefficientReport):
         """
         constraints = read_constraints(r_matrix, None, self._estimate.names)
         use_t = self.use_t if use_t is None else use_t
-        df = self._choice.df_inference(self.df_resid) if use_t else None
-        return wald.t_tests(self._g.space, self._estimate, constraints, df)
+        df = self._cov_choice.df_inference(self.df_resid) if use_t else None
+        return wald.t_tests(self._geometry.space, self._estimate, constraints, df)
 
 
 def register_stargazer() -> None:

@@ -12,6 +12,6 @@ def _index(names: tuple[str, ...]) -> pd.Index:
     return pd.Index(names)
 
 
-def labels(names: tuple[str, ...]) -> pd.Index:
+def pandas_index(names: tuple[str, ...]) -> pd.Index:
     """Return an index of its own, which callers may rename; building one anew is slow."""
     return _index(names).view()

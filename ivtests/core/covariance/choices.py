@@ -85,7 +85,7 @@ HC0 = Covariance("hc")
 
 
 @dataclass(frozen=True)
-class Choice:
+class CovarianceChoice:
     """A covariance as the user asked for it, with the rules of the library that spells it so."""
 
     spelling: str

@@ -140,7 +140,7 @@ def evaluate(evaluator: Evaluator, formula: Formula, codes: Sequence[str]) -> di
 
 
 @dataclass(frozen=True)
-class Recipe:
+class FittedFormula:
     """A coding, with the caller's names and what the stateful transforms have learnt."""
 
     coding: Coding

@@ -50,16 +50,18 @@ class Transformed:
         self.has_intercept = () in formula.controls or self.removes_constant
         scope = Scope(formula.factors, moments.schema.shapes)
         selection = select(formula, moments, scope, absorbing=self.has_intercept)
-        self.layout, self.cautions, recipe = (
+        self.layout, self.cautions, combination = (
             selection.coding.layout(),
             announced(selection.cautions),
-            selection.recipe,
+            selection.combination,
         )
-        self.cells = {period: cell.combined(recipe) for period, cell in self.stored.levels.items()}
-        self.origin = moments.factor.combined(recipe).shift * (
+        self.cells = {
+            period: cell.combined(combination) for period, cell in self.stored.levels.items()
+        }
+        self.origin = moments.factor.combined(combination).shift * (
             self.has_intercept and transform != "changes"
         )
-        whole = moments.factor.combined(recipe)
+        whole = moments.factor.combined(combination)
         # A change or a deviation carries the rounding of the levels that it came from.
         self.noise = 10 * (
             whole.noise + FACTOR_NOISE * column_lengths(whole.triangle)
@@ -72,15 +74,15 @@ class Transformed:
         elif transform == "within":
             self.nobs, self.blocks = (
                 whole.nobs,
-                self.stored.within_about(self.stored.origin) @ recipe,
+                self.stored.within_about(self.stored.origin) @ combination,
             )
-            self.blocks += self.blocks[:, :, :1] * (self.stored.origin @ recipe - self.origin)
+            self.blocks += self.blocks[:, :, :1] * (self.stored.origin @ combination - self.origin)
         else:
-            self._difference(self.stored, recipe)
+            self._difference(self.stored, combination)
         scale = np.sqrt(whole.nobs / whole.total_weight)
         self.blocks, self.noise = self.blocks * scale, self.noise * scale
 
-    def _difference(self, stored: Cells, recipe: Array) -> None:
+    def _difference(self, stored: Cells, combination: Array) -> None:
         if not stored.pairs:
             raise DataError(
                 f"No entity has two consecutive periods of {stored.time}, so there is no "
@@ -90,8 +92,11 @@ class Transformed:
         pairs = dict(
             sorted(stored.pairs.items(), key=lambda item: stored.periods.index(item[0][1]))
         )
-        padding = np.zeros((len(recipe) - 1, recipe.shape[1]))
-        now, before = np.vstack([recipe, padding]), np.vstack([recipe[:1], padding, recipe[1:]])
+        padding = np.zeros((len(combination) - 1, combination.shape[1]))
+        now, before = (
+            np.vstack([combination, padding]),
+            np.vstack([combination[:1], padding, combination[1:]]),
+        )
         if self.transform == "changes":
             change = np.hstack([now[:, :1], (now - before)[:, 1:]])
             self.cells = {t: cell.combined(change) for (_, t), cell in pairs.items()}
@@ -100,7 +105,7 @@ class Transformed:
         self.cells = {t: cell for t, cell in self.cells.items() if any(t in pair for pair in pairs)}
         periods, parts = list(self.cells), []
         for (s, t), cell in pairs.items():
-            part = np.zeros((len(cell.triangle), len(periods), recipe.shape[1]))
+            part = np.zeros((len(cell.triangle), len(periods), combination.shape[1]))
             for period, columns, sign in ((t, now, 1), (s, before, -1)):
                 levels = cell.triangle @ columns
                 levels[0] += (cell.shift @ columns - self.origin) * cell.triangle[0, 0]

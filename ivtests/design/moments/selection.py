@@ -19,7 +19,7 @@ from ivtests.core.rows import NoRows, Rows
 from ivtests.design.data.table import Table
 from ivtests.design.data.variables import Categorical, Numeric, Variable, as_outcome
 from ivtests.design.design import Design
-from ivtests.design.formula.coding import Coding, Recipe, announced
+from ivtests.design.formula.coding import Coding, FittedFormula, announced
 from ivtests.design.formula.columns import Piece
 from ivtests.design.formula.expressions import Evaluator
 from ivtests.design.formula.parser import BACKTICK, Formula, display, term_name
@@ -33,10 +33,10 @@ _LEVEL = "_level_"
 
 @dataclass(frozen=True)
 class Selection:
-    """A formula coded on stored levels. The model's columns are the stored ones times `recipe`."""
+    """A formula coded on stored levels. Its columns are the stored ones times `combination`."""
 
     coding: Coding
-    recipe: Array
+    combination: Array
     cautions: list[str]
 
 
@@ -117,10 +117,10 @@ def _combination(
 ) -> Array:
     """Return a piece's columns from a stored term, summed over any categories that it lacks."""
     schema = moments.schema
-    recipe = np.zeros((schema.width, len(piece.names)))
+    combination = np.zeros((schema.width, len(piece.names)))
     if not piece.factors:
-        recipe[0] = 1.0
-        return recipe
+        combination[0] = 1.0
+        return combination
     wanted = [names[code] for code in piece.factors]
     for term, start, stop in zip(schema.terms, schema.starts, schema.starts[1:]):
         spare = [name for name in term if name not in wanted]
@@ -139,12 +139,14 @@ def _combination(
                     weights[names[code]] = (
                         by_level[variable.codes] if isinstance(variable, Categorical) else by_level
                     )
-                recipe[start:stop, j] = functools.reduce(np.kron, (weights[name] for name in term))
-            return recipe
+                combination[start:stop, j] = functools.reduce(
+                    np.kron, (weights[name] for name in term)
+                )
+            return combination
     for term, start in zip(schema.terms, schema.starts):  # a matrix's label, such as x:z
         if len(term) == len(piece.names) == 1 and sorted(term[0].split(":")) == sorted(wanted):
-            recipe[start] = 1.0
-            return recipe
+            combination[start] = 1.0
+            return combination
     raise FormulaError(
         f"The cross-products hold no term {term_name(piece.term)}. They have "
         f"{listing(map(':'.join, schema.terms), 16)}; add it to the terms of from_data."
@@ -192,11 +194,11 @@ class MomentDesign(Design):
             moments.weighted,
             moments.dropped.rows,
         )
-        self.recipe, self._has_means = (
-            Recipe(replace(selection.coding, as_level=as_label), scope, {}),
+        self.fitted_formula, self._has_means = (
+            FittedFormula(replace(selection.coding, as_level=as_label), scope, {}),
             moments.has_constant,
         )
-        factor = moments.factor.combined(selection.recipe)
+        factor = moments.factor.combined(selection.combination)
         super().__init__(layout, factor.with_mean_weight_one(), self._rows(factor))
         self.notes = (
             storage_notes(moments, self._dropped_across)
@@ -215,4 +217,4 @@ class MomentDesign(Design):
         return NoRows()
 
     def regressors_for(self, data: Any) -> pd.DataFrame:
-        return self.recipe.regressors(data, self.geometry.names.regressors)
+        return self.fitted_formula.regressors(data, self.geometry.names.regressors)

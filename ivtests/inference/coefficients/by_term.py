@@ -14,7 +14,7 @@ from ivtests.core.linalg import Array, complement, qr
 from ivtests.core.rank import echelon
 from ivtests.core.space import Space
 from ivtests.design.formula.constraints import Constraints
-from ivtests.inference.build_test import conclude
+from ivtests.inference.build_test import build_test
 from ivtests.inference.coefficients.wald import wald_test
 from ivtests.report.results.hypothesis_test import HypothesisTest
 from ivtests.report.results.terms import TermTests
@@ -63,7 +63,7 @@ def nested_test(
     )
     B = complement(qr(fitted[:, kept])[0], g.X_hat.vectors)
     df = B.shape[1]
-    return conclude(
+    return build_test(
         name,
         null,
         lambda: quadratic_form(g.space, NONROBUST, B, g.y, g.u, g.X_hat.vectors) / df,

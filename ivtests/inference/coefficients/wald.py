@@ -12,7 +12,7 @@ from ivtests.core.linalg import Array, column_lengths
 from ivtests.core.rank import echelon
 from ivtests.core.space import Space
 from ivtests.design.formula.constraints import Constraints
-from ivtests.inference.build_test import conclude
+from ivtests.inference.build_test import build_test
 from ivtests.report.results.constraint_tests import ConstraintTests
 from ivtests.report.results.hypothesis_test import HypothesisTest
 
@@ -39,7 +39,9 @@ def wald_test(
         f"{s} = {v:g}" for s, v in zip(constraints.sides(estimate.names), values)
     )
     notes = [] if kept.all() else [f"Only {df} of the {len(kept)} constraints are independent."]
-    return conclude(name, null, statistic, df, df_denom, space=space, cov=estimate.cov, notes=notes)
+    return build_test(
+        name, null, statistic, df, df_denom, space=space, cov=estimate.cov, notes=notes
+    )
 
 
 def _independent(rows: Array) -> Array:

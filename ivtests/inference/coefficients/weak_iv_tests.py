@@ -14,7 +14,7 @@ from ivtests.core.errors import UnsupportedError, listing
 from ivtests.core.estimators.k_class import EXACT_FIT
 from ivtests.core.geometry import Geometry
 from ivtests.core.linalg import Array, qr
-from ivtests.inference.build_test import NOTHING_TO_TEST, conclude, iid_note
+from ivtests.inference.build_test import NOTHING_TO_TEST, build_test, iid_note
 from ivtests.inference.strength.first_stage_f import f_covariance, f_factor, instrument_wald
 from ivtests.report.results.hypothesis_test import HypothesisTest
 
@@ -102,7 +102,7 @@ def weak_iv_test(g: Geometry, cov: Covariance, value: Array, method: str) -> Hyp
     """Test that Y's coefficients equal `value`, through the F of Z on y - Y value."""
     require_available(g, cov, method)
     plain, v = cov.uncorrected(), g.structural_residual(value)
-    test = conclude(
+    test = build_test(
         f"{METHODS[method]} test, robust to weak instruments",
         listing(f"{name} = {b:g}" for name, b in zip(g.names.endogenous, value)) if g.G else "",
         lambda: instrument_wald(g, plain, v) / g.k2 * f_factor(g, plain),

@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ivtests.core.covariance.choices import HC0, NONROBUST, Choice, Covariance
+from ivtests.core.covariance.choices import HC0, NONROBUST, Covariance, CovarianceChoice
 from ivtests.core.covariance.quadratic_form import added_wald, quadratic_form
 from ivtests.core.errors import (
     IdentificationError,
@@ -41,8 +41,8 @@ NAIVE_ERRORS = (
 )
 
 
-# Concludes a test from its name, covariance, statistic and denominator degrees of freedom.
-Concluder = Callable[[str, Covariance, Callable[[], float], int | None], HypothesisTest]
+# Builds a test from its name, covariance, statistic and denominator degrees of freedom.
+TestBuilder = Callable[[str, Covariance, Callable[[], float], int | None], HypothesisTest]
 
 
 @dataclass(frozen=True)
@@ -58,7 +58,7 @@ class Expansion:
     total_ss: float
     notes: tuple[str, ...]
 
-    def regress(self, title: str, choice: Choice) -> tuple[Estimate, int | None, Fit]:
+    def regress(self, title: str, choice: CovarianceChoice) -> tuple[Estimate, int | None, Fit]:
         space, names = self.space, self.names
         labels = (*names.controls, *names.instruments, *names.endogenous)
         estimate = least_squares(space, choice.cov, self.basis, self.y, labels)
@@ -82,7 +82,7 @@ class Expansion:
         if not self.space.independent[-1]:
             raise UndefinedStatistic(EXACT_FIT)
 
-    def exogeneity(self, cov: Covariance, conclude: Concluder) -> HypothesisTest:
+    def exogeneity(self, cov: Covariance, build: TestBuilder) -> HypothesisTest:
         """The Wald test on V's coefficients: the exact F under homoskedasticity."""
         cov = NONROBUST if cov.homoskedastic else cov
         regressors, r = self.basis.vectors, self.V.shape[1]
@@ -93,9 +93,9 @@ class Expansion:
             return wald / r if cov.homoskedastic else wald
 
         df_denom = self.df_resid if cov.homoskedastic else None
-        return conclude("Expanded-regression test of exogeneity", cov, statistic, df_denom)
+        return build("Expanded-regression test of exogeneity", cov, statistic, df_denom)
 
-    def published_overid(self, conclude: Concluder) -> tuple[HypothesisTest, HypothesisTest]:
+    def published_overid(self, build: TestBuilder) -> tuple[HypothesisTest, HypothesisTest]:
         """The F test on Z̄'s coefficients, and T(M_[X,V] Z̄, ν, ν) under HC0."""
         regressors = self.space.basis(np.hstack([self.X, self.V, self.Z_bar])).vectors
         X_V, B = np.hsplit(regressors, [regressors.shape[1] - self.Z_bar.shape[1]])
@@ -115,15 +115,19 @@ class Expansion:
                 ) from None
 
         name = "Published {} test of overidentification (over-rejects)".format
-        return conclude(name("F"), NONROBUST, f, self.df_resid), conclude(name("LM"), HC0, lm, None)
+        return build(name("F"), NONROBUST, f, self.df_resid), build(name("LM"), HC0, lm, None)
 
     def report(
-        self, choice: Choice, iv: Geometry, conclude_exogeneity: Concluder, factor: float | None
+        self,
+        choice: CovarianceChoice,
+        iv: Geometry,
+        build_exogeneity: TestBuilder,
+        factor: float | None,
     ) -> ExpandedRegression:
         """Return the four tests. `iv` is the IV fit, where the corrected test is computed."""
         cov, caution = choice.cov, _over_rejection_note(factor)
         overid = sargan(iv, iv.u) if cov.homoskedastic else hansen_j(iv, cov)
-        exogeneity = self.exogeneity(cov, conclude_exogeneity)
+        exogeneity = self.exogeneity(cov, build_exogeneity)
         if self.names.instruments and exogeneity.is_defined:
             used = (*self.names.instruments, *self.names.controls)
             others = [name for name in iv.names.instruments if name not in used]
@@ -155,7 +159,7 @@ def expansion_names(g: Geometry, added: Sequence[int]) -> Names:
     return Names(g.names.outcome, g.names.regressors, residuals, instruments)
 
 
-def control_function(g: Geometry, choice: Choice, total_ss: float) -> RegressionReport:
+def control_function(g: Geometry, choice: CovarianceChoice, total_ss: float) -> RegressionReport:
     """OLS of y on [X, V]."""
     expansion = _linear_expansion(g, total_ss, [])
     return RegressionReport(
@@ -164,18 +168,18 @@ def control_function(g: Geometry, choice: Choice, total_ss: float) -> Regression
 
 
 def expanded_regression(
-    g: Geometry, choice: Choice, total_ss: float, chosen: Sequence[int] | None
+    g: Geometry, choice: CovarianceChoice, total_ss: float, chosen: Sequence[int] | None
 ) -> ExpandedRegression:
     """OLS of y on [X, Z̄, V], with its tests."""
 
-    def conclude(
+    def build(
         name: str, cov: Covariance, statistic: Callable[[], float], df_denom: int | None
     ) -> HypothesisTest:
         return exogeneity_test(g, name, cov, statistic, g.r, df_denom)
 
     expansion = _linear_expansion(g, total_ss, added_instruments(g, chosen))
     factor = None if g.exact_fit else squared_length(g.u) / (g.S_all + g.J)
-    return expansion.report(choice, g, conclude, factor)
+    return expansion.report(choice, g, build, factor)
 
 
 def explained_share(residual_ss: float, total_ss: float) -> float:

@@ -15,7 +15,7 @@ from ivtests.core.estimators.k_class import EXACT_FIT
 from ivtests.core.geometry import Geometry
 from ivtests.core.linalg import Array, complement, qr, residual, squared_length
 from ivtests.core.rank import echelon
-from ivtests.inference.build_test import NOTHING_TO_TEST, conclude, iid_note, many_controls_note
+from ivtests.inference.build_test import NOTHING_TO_TEST, build_test, iid_note, many_controls_note
 from ivtests.inference.exogeneity.wu_durbin import Counts, durbin_h3, observed_statistics, wu_t2
 from ivtests.report.results.hypothesis_test import Contrast, HypothesisTest
 
@@ -129,7 +129,7 @@ def exogeneity_test(
     subset: Subset = None,
     obstacle: str = "",
 ) -> HypothesisTest:
-    """Conclude a test, with the notes that all exogeneity tests share."""
+    """Build a test, with the notes that all exogeneity tests share."""
     tested = [g.names.endogenous[j] for j in (range(g.G) if subset is None else subset)]
     null = null_of(tested)
     if not g.G:
@@ -147,7 +147,7 @@ def exogeneity_test(
             f"The degrees of freedom are reduced: the first-stage residuals of {g.G} regressors "
             f"have rank {g.r}, because {g.dependency}"
         )
-    test = conclude(
+    test = build_test(
         name, null, statistic, df, df_denom, space=g.space, cov=cov, notes=notes, obstacle=obstacle
     )
     caution = weak_first_stage_notes(g, test.pvalue)

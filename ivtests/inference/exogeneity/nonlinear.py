@@ -7,13 +7,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ivtests.core.covariance.choices import Choice, Covariance
+from ivtests.core.covariance.choices import Covariance, CovarianceChoice
 from ivtests.core.covariance.quadratic_form import quadratic_form
 from ivtests.core.estimators.k_class import EXACT_FIT
 from ivtests.core.geometry import Geometry
 from ivtests.core.linalg import Array, qr, residual, squared_length
 from ivtests.core.space import Space
-from ivtests.inference.build_test import conclude, iid_note
+from ivtests.inference.build_test import build_test, iid_note
 from ivtests.inference.exogeneity.expanded_regression import (
     NAIVE_ERRORS,
     Expansion,
@@ -51,7 +51,7 @@ class NullRegression:
     obstacle: str = ""
     notes: tuple[str, ...] = ()
 
-    def _conclude(
+    def _build_test(
         self, name: str, cov: Covariance, statistic: Callable[[], float], df_denom: int | None
     ) -> HypothesisTest:
         obstacle = self.obstacle or (
@@ -59,7 +59,7 @@ class NullRegression:
         )
         notes = [ADDITIVE_ERROR, iid_note(cov, "hausman(cov='HC1')"), *self.notes]
         df = self.V.shape[1]
-        return conclude(
+        return build_test(
             name,
             self.null,
             statistic,
@@ -78,11 +78,11 @@ class NullRegression:
             X = self.space.basis(self.X).vectors
             return quadratic_form(self.space, cov, qr(residual(X, self.V))[0], self.e, self.e, X)
 
-        test = self._conclude("Hausman test of exogeneity (score form)", cov, statistic, None)
+        test = self._build_test("Hausman test of exogeneity (score form)", cov, statistic, None)
         return replace(test, _contrast=self.contrast)
 
     def expanded_regression(
-        self, choice: Choice, iv: Geometry, chosen: Sequence[int] | None
+        self, choice: CovarianceChoice, iv: Geometry, chosen: Sequence[int] | None
     ) -> ExpandedRegression:
         added = added_instruments(self.roles, chosen)
         names = expansion_names(self.roles, added)._replace(
@@ -97,4 +97,4 @@ class NullRegression:
         if self.space is self.roles.space and self.space.independent[-1]:
             X_V = self.space.basis(np.hstack([self.X, self.V])).vectors
             factor = squared_length(iv.u) / squared_length(residual(X_V, self.e))
-        return expansion.report(choice, iv, self._conclude, factor)
+        return expansion.report(choice, iv, self._build_test, factor)

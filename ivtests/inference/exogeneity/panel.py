@@ -14,7 +14,7 @@ from ivtests.core.estimators.k_class import EXACT_FIT
 from ivtests.core.estimators.panel import PanelSpaces, residual_ss
 from ivtests.core.linalg import qr, residual, squared_length
 from ivtests.core.space import Space
-from ivtests.inference.build_test import conclude, iid_note
+from ivtests.inference.build_test import build_test, iid_note
 from ivtests.inference.exogeneity.two_estimators import with_signed_statistic
 from ivtests.inference.exogeneity.woutersen_hausman import STRONGER_NULL
 from ivtests.report.results.hypothesis_test import HypothesisTest
@@ -29,7 +29,7 @@ def _tested(space: Space) -> int:
     return space.rank(-1) - space.k1
 
 
-def _conclude(
+def _build_test(
     panel: PanelSpaces,
     name: str,
     null: str,
@@ -53,7 +53,7 @@ def _conclude(
             "coefficients, such as period dummies in a balanced panel, cannot differ on their "
             "own."
         )
-    return conclude(
+    return build_test(
         name,
         null,
         statistic,
@@ -77,14 +77,14 @@ def robust(panel: PanelSpaces) -> HypothesisTest:
     """Add the demeaned regressors to the quasi-demeaned regression, and test them by entity."""
     cov, space = Covariance("cluster", corrected=True, clusters=(panel.entity,)), panel.random
     name = "Hausman test of random effects (cluster-robust)"
-    return _conclude(panel, name, RANDOM, cov, lambda: _wald(space, cov), _tested(space))
+    return _build_test(panel, name, RANDOM, cov, lambda: _wald(space, cov), _tested(space))
 
 
 def classical(panel: PanelSpaces, variant: int) -> HypothesisTest:
     """d'(σ_a² A_within - σ_b² A_random)⁻ d, in the directions that make both matrices diagonal."""
     space, q = panel.random, _tested(panel.random)
     name = f"Hausman test of random effects (classical, variant {variant})"
-    test = _conclude(panel, name, RANDOM, NONROBUST, float, q)
+    test = _build_test(panel, name, RANDOM, NONROBUST, float, q)
     if not test.is_defined:
         return test
     y, X = space.coordinates[:, -1], space.axes(0, space.k1)
@@ -101,7 +101,7 @@ def pooled(panel: PanelSpaces) -> HypothesisTest:
     """The F test of adding the entity means to pooled OLS."""
     space, q = panel.pooled, _tested(panel.pooled)
     name, df_denom = "Hausman test of pooled OLS", panel.n - space.rank(-1)
-    return _conclude(
+    return _build_test(
         panel, name, POOLED, NONROBUST, lambda: _wald(space, NONROBUST) / q, q, df_denom
     )
 
@@ -121,7 +121,7 @@ def woutersen_hausman_pooled(panel: PanelSpaces) -> HypothesisTest:
         return numerator / ((residual_ss(panel.within) + residual_ss(histories)) / df_denom)
 
     null = f"{POOLED}, given every period's regressors"
-    test = _conclude(
+    test = _build_test(
         panel, "Woutersen-Hausman test", null, NONROBUST, statistic, q, df_denom, [STRONGER_NULL]
     )
     return replace(test, related=(pooled(panel),))
@@ -153,7 +153,7 @@ def woutersen_hausman_random(panel: PanelSpaces) -> HypothesisTest:
             "regressors, which here fit the entity means perfectly."
         )
     null = f"{RANDOM} of every period"
-    test = _conclude(
+    test = _build_test(
         panel,
         "Woutersen-Hausman test",
         null,

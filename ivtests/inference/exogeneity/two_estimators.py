@@ -16,7 +16,7 @@ from ivtests.core.distributions import upper_tail
 from ivtests.core.errors import listing
 from ivtests.core.linalg import Array, invert_triangle, residual, squared_length, triangularise
 from ivtests.core.space import Space, span_of
-from ivtests.inference.build_test import conclude
+from ivtests.inference.build_test import build_test
 from ivtests.inference.exogeneity.woutersen_hausman import STRONGER_NULL
 from ivtests.report.results.hypothesis_test import Contrast, HypothesisTest
 
@@ -78,7 +78,7 @@ def influence_test(
         return squared_length(whitener(variance, cov) @ gap)
 
     name = "Hausman test" if information is None else "Woutersen-Hausman test"
-    test = conclude(
+    test = build_test(
         f"{name} from influence functions",
         null,
         statistic,

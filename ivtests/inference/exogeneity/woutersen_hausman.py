@@ -9,7 +9,7 @@ import numpy as np
 from ivtests.core.covariance.choices import NONROBUST, Covariance
 from ivtests.core.covariance.quadratic_form import added_wald
 from ivtests.core.geometry import Geometry
-from ivtests.inference.build_test import conclude
+from ivtests.inference.build_test import build_test
 from ivtests.inference.exogeneity.hausman import (
     classical,
     contrast,
@@ -79,7 +79,7 @@ def _joint_wald(wide: Geometry, cov: Covariance) -> HypothesisTest:
     space, names, rank = wide.space, wide.names, wide.space.rank(-1)
     B = np.hstack([wide.canonical.contrast, space.axes(wide.L + wide.r, rank)])
     df, regressors = B.shape[1], space.axes(0, rank)
-    return conclude(
+    return build_test(
         "Joint Wald test of V and the added columns",
         f"The first-stage residuals and the added columns do not explain {names.outcome}",
         lambda: added_wald(space, cov, B, wide.y, regressors) / (df if cov.homoskedastic else 1),

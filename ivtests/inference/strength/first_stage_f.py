@@ -21,7 +21,7 @@ from ivtests.core.covariance.sandwich import meat
 from ivtests.core.errors import UndefinedStatistic, UnsupportedError
 from ivtests.core.geometry import Geometry
 from ivtests.core.linalg import Array, column_lengths, eigh, squared_length
-from ivtests.inference.build_test import NOTHING_TO_TEST, conclude, many_controls_note
+from ivtests.inference.build_test import NOTHING_TO_TEST, build_test, many_controls_note
 from ivtests.inference.strength.critical_values import montiel_olea_pflueger, stock_yogo
 from ivtests.report.results.hypothesis_test import HypothesisTest
 from ivtests.report.results.weak_instruments import CriticalValue, WeakInstruments
@@ -122,7 +122,7 @@ class Strength:
     def underidentification(self) -> HypothesisTest:
         """Kleibergen and Paap's LM statistic T(B, v, v), which is Anderson's for i.i.d. errors."""
         g, (B, v) = self.g, self._weakest
-        return conclude(
+        return build_test(
             "Kleibergen-Paap LM test of underidentification",
             "The instruments leave some coefficient unidentified",
             lambda: quadratic_form(g.space, self.cov, B, v, v, g.W),

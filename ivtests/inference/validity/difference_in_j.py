@@ -14,7 +14,7 @@ from ivtests.core.estimators.k_class import EXACT_FIT
 from ivtests.core.geometry import Geometry
 from ivtests.core.linalg import Array, complement, qr, squared_length
 from ivtests.core.rank import echelon
-from ivtests.inference.build_test import conclude, iid_note, many_controls_note
+from ivtests.inference.build_test import build_test, iid_note, many_controls_note
 from ivtests.inference.exogeneity.hausman import Subset, exogeneity_test, null_fit
 from ivtests.report.results.hypothesis_test import HypothesisTest
 
@@ -64,7 +64,7 @@ def of_instruments(g: Geometry, weighting: Weighting, suspects: Sequence[int]) -
         kept = complement(smaller @ qr(first_stage)[0], smaller)
         return _difference(g, cov, kept, complement(kept, g.overidentifying), g.u, g.X_hat.vectors)
 
-    return conclude(
+    return build_test(
         "C test of instruments (difference in J)",
         f"{listing(names[j] for j in suspects)}: uncorrelated with the error",
         statistic,

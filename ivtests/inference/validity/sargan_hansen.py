@@ -10,7 +10,7 @@ from ivtests.core.covariance.quadratic_form import quadratic_form
 from ivtests.core.estimators.k_class import EXACT_FIT, liml_excess
 from ivtests.core.geometry import Geometry
 from ivtests.core.linalg import Array, squared_length
-from ivtests.inference.build_test import NOTHING_TO_TEST, conclude, iid_note, many_controls_note
+from ivtests.inference.build_test import NOTHING_TO_TEST, build_test, iid_note, many_controls_note
 from ivtests.report.results.hypothesis_test import HypothesisTest
 
 JUST_IDENTIFIED = (
@@ -97,11 +97,11 @@ def overid_test(
     df_denom: int | None = None,
     notes: Iterable[str] = (),
 ) -> HypothesisTest:
-    """Conclude a test with k2 - G degrees of freedom."""
+    """Build a test with k2 - G degrees of freedom."""
     obstacle = EXACT_FIT if g.exact_fit else ""
     if g.k2 == g.G:
         obstacle = JUST_IDENTIFIED if g.G else NOTHING_TO_TEST
-    return conclude(
+    return build_test(
         name,
         "The instruments are uncorrelated with the error",
         statistic,

@@ -49,7 +49,7 @@ def compare(
     for name, fitted in results.items():
         column = columns[str(name)] = Column.of(fitted)
         if isinstance(fitted, FittedModel):
-            column.covariance = fitted._choice.cov.describe(fitted._g.space)
+            column.covariance = fitted._cov_choice.cov.describe(fitted._geometry.space)
             if fitted._design.absorbed_names:
                 column.facts["Absorbed"] = ", ".join(fitted._design.absorbed_names)
             tests = fitted._headline_tests
@@ -58,7 +58,7 @@ def compare(
             }
             if isinstance(fitted, IVResults) and tests:
                 # A table of models reports the familiar F, in place of the test of relevance.
-                label = "First-stage F" if fitted._g.G == 1 else "Kleibergen-Paap F"
+                label = "First-stage F" if fitted._geometry.G == 1 else "Kleibergen-Paap F"
                 column.tests.pop(EFFECTIVE_F, None)
                 column.tests = {label: (fitted._strength.kleibergen_paap_f, None), **column.tests}
             notes += [f"{name}, {note}" for note in reasons_undefined(tests)]

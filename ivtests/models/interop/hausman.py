@@ -18,7 +18,7 @@ from ivtests.design.information_set import columns_on
 from ivtests.inference.build_test import pick_columns
 from ivtests.inference.exogeneity import two_estimators
 from ivtests.models.covariance_options import covariance_named
-from ivtests.models.interop.read_fit import Fitted, read_fit
+from ivtests.models.interop.read_fit import ComparedFit, read_fit
 from ivtests.report.results.hypothesis_test import Contrast, HypothesisTest
 
 
@@ -115,7 +115,7 @@ def hausman(
     )
 
 
-def _is_nested(first: Fitted, second: Fitted) -> bool:
+def _is_nested(first: ComparedFit, second: ComparedFit) -> bool:
     """Tell whether the first model, at the second's estimate, is the second model's mean.
 
     The second may have more parameters only if they are not slopes, or the first absorbs them.
@@ -125,7 +125,7 @@ def _is_nested(first: Fitted, second: Fitted) -> bool:
     return covers and set(first.params.index) <= set(second.params.index)
 
 
-def _require_same_rows(first: Fitted, second: Fitted) -> None:
+def _require_same_rows(first: ComparedFit, second: ComparedFit) -> None:
     problem = ""
     indexes = [fit.index for fit in (first, second) if fit.index is not None]
     labelled = len(indexes) == 2 and not any(i.equals(pd.RangeIndex(len(i))) for i in indexes)
@@ -145,7 +145,7 @@ def _require_same_rows(first: Fitted, second: Fitted) -> None:
 
 
 def _compared(
-    first: Fitted, second: Fitted, params: Any, classical: bool, nested: bool
+    first: ComparedFit, second: ComparedFit, params: Any, classical: bool, nested: bool
 ) -> list[str]:
     common = [name for name in first.params.index if name in second.params.index]
     if not common:
@@ -169,13 +169,13 @@ def _compared(
     return common
 
 
-def _block(fit: Fitted, names: list[str]) -> Array:
+def _block(fit: ComparedFit, names: list[str]) -> Array:
     positions = fit.params.index.get_indexer(names)
     return fit.covariance()[np.ix_(positions, positions)]
 
 
 def _difference(
-    first: Fitted, second: Fitted, names: list[str], nested: bool
+    first: ComparedFit, second: ComparedFit, names: list[str], nested: bool
 ) -> tuple[two_estimators.Difference, bool]:
     """Return δ, and whether it factors into loadings and one residual that both fits share."""
     assert first.influence and second.influence and second.regressors is not None
@@ -193,7 +193,7 @@ def _difference(
     ), False
 
 
-def _clustered(cov: Covariance, clusters: Any, source: Fitted) -> Covariance:
+def _clustered(cov: Covariance, clusters: Any, source: ComparedFit) -> Covariance:
     if cov.kind == "kernel" or (clusters is not None and (cov.homoskedastic or cov.leverage_power)):
         raise OptionError(
             "hausman takes clusters with 'HC0', 'HC1', 'clustered' or 'cluster', and no kernel."

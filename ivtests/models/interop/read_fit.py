@@ -31,7 +31,7 @@ class Influence(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Fitted:
+class ComparedFit:
     """What a contrast needs of one fit. The fields with defaults may be unknown."""
 
     label: str
@@ -49,14 +49,14 @@ class Fitted:
     outcome_name: str = ""
 
 
-def read_fit(result: Any) -> Fitted:
+def read_fit(result: Any) -> ComparedFit:
     """Read a fit, calling its constant Intercept whichever library named it."""
     fit = _read(result)
     renamed = {} if "Intercept" in fit.params.index else {"const": "Intercept"}
     return replace(fit, params=fit.params.rename(renamed))
 
 
-def _read(result: Any) -> Fitted:
+def _read(result: Any) -> ComparedFit:
     model = getattr(result, "model", result)
     if library_of(result) == "linearmodels" or type(model).__name__ == "IV2SLS":
         with contextlib.suppress(UnsupportedError):
@@ -74,7 +74,7 @@ def _read(result: Any) -> Fitted:
     if library_of(model) == "statsmodels":
         return _statsmodels(result, label, params)
     covariance = np.asarray(result.cov_params() if hasattr(result, "cov_params") else result.cov)
-    fit = Fitted(label, params, lambda: covariance, int(getattr(result, "nobs", 0)))
+    fit = ComparedFit(label, params, lambda: covariance, int(getattr(result, "nobs", 0)))
     outcome = getattr(getattr(model, "dependent", None), "dataframe", None)
     return (
         fit
@@ -96,9 +96,9 @@ def _flat_params(result: Any) -> pd.Series:
     return pd.Series(values.ravel(order="F"), index=names)
 
 
-def _ours(result: Any) -> Fitted:
+def _ours(result: Any) -> ComparedFit:
     fit, design = (
-        Fitted(result.method, result.params, result._estimate.covariance, result.nobs),
+        ComparedFit(result.method, result.params, result._estimate.covariance, result.nobs),
         result._design,
     )
     if not isinstance(design, MemoryDesign):
@@ -112,13 +112,13 @@ def _ours(result: Any) -> Fitted:
     )
     if not hasattr(result, "_influence_at"):
         return fit
-    space, root = result._g.space, 1.0 if design.weights is None else np.sqrt(design.weights)
+    space, root = result._geometry.space, 1.0 if design.weights is None else np.sqrt(design.weights)
 
     def influence(params: Array) -> Influence:
         loadings, residuals = result._influence_at(params)
         return Influence(loadings * root, residuals / root)
 
-    regressors = space.in_rows(result._g.X_hat.vectors, "hausman")
+    regressors = space.in_rows(result._geometry.X_hat.vectors, "hausman")
     fit = replace(fit, sample=sample, table=design.table, outcome_name=name)
     return replace(
         fit, influence=influence, regressors=regressors, root_weights=root, effects=space.effects
@@ -137,7 +137,7 @@ def _polished(model: Any, params: pd.Series, options: dict[str, float]) -> pd.Se
     return pd.Series(values, params.index)
 
 
-def _statsmodels(result: Any, label: str, params: pd.Series) -> Fitted:
+def _statsmodels(result: Any, label: str, params: pd.Series) -> ComparedFit:
     from statsmodels.discrete.discrete_model import DiscreteModel
     from statsmodels.genmod.generalized_linear_model import GLM
     from statsmodels.regression.linear_model import WLS
@@ -182,7 +182,7 @@ def _statsmodels(result: Any, label: str, params: pd.Series) -> Fitted:
     if isinstance(frame, pd.DataFrame) and (frame.index.is_unique or len(frame) == len(y)):
         keep = frame.index.isin(labels)
         sample, table = Sample(frame.index, True, None if keep.all() else keep), Table(frame)
-    return Fitted(
+    return ComparedFit(
         label,
         params,
         lambda: np.asarray(result.cov_params()),

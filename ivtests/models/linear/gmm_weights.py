@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ivtests.core.covariance.choices import Choice, Covariance
+from ivtests.core.covariance.choices import Covariance, CovarianceChoice
 from ivtests.core.covariance.kernels import automatic_bandwidth
 from ivtests.core.linalg import Array
 from ivtests.core.options import flag
@@ -26,7 +26,7 @@ class MomentCovariance:
     """A covariance on a design. Its bandwidth, if NaN, is chosen anew from each set of moments."""
 
     design: Design
-    choice: Choice
+    choice: CovarianceChoice
 
     @classmethod
     def read(
@@ -34,7 +34,7 @@ class MomentCovariance:
         spelling: Any,
         config: Mapping[str, Any],
         design: Design,
-        clustered: Choice | None = None,
+        clustered: CovarianceChoice | None = None,
     ) -> MomentCovariance:
         """Read options as `read_covariance` does, and ``center`` and ``optimal_bw`` besides."""
         options = dict(config)

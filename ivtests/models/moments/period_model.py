@@ -5,7 +5,7 @@ from __future__ import annotations
 from functools import cached_property
 from typing import Any
 
-from ivtests.core.covariance.choices import NONROBUST, Choice
+from ivtests.core.covariance.choices import NONROBUST, CovarianceChoice
 from ivtests.core.errors import OptionError, listing, unknown
 from ivtests.core.estimators.k_class import k_class
 from ivtests.core.options import checked_methods, choice
@@ -98,7 +98,7 @@ class PeriodResults(IVResults):
 
     def __init__(self, design: PeriodDesign) -> None:
         self._periods, g = design, design.geometry
-        chosen = Choice("nonrobust", NONROBUST, use_t=True, statsmodels=True)
+        chosen = CovarianceChoice("nonrobust", NONROBUST, use_t=True, statsmodels=True)
         method = f"{'IV-2SLS' if g.G else 'OLS'}, {design.data.transform}"
         super().__init__(
             LinearModel._on(design), design, chosen, k_class(g, NONROBUST), method, 1.0
@@ -117,13 +117,13 @@ class PeriodResults(IVResults):
             [design.layout.terms[name] != "Intercept" for name in self._estimate.names]
         ]
         return float(
-            means[self._g.names.outcome] - sum(means[name] * b for name, b in slopes.items())
+            means[self._geometry.names.outcome] - sum(means[name] * b for name, b in slopes.items())
         )
 
     @property
     def rsquared_adj(self) -> float:
         """`rsquared` with both sums of squares over their degrees of freedom."""
-        return 1 - (self._g.n - self.has_constant) / self.df_resid * (1 - self.rsquared)
+        return 1 - (self._geometry.n - self.has_constant) / self.df_resid * (1 - self.rsquared)
 
     @cached_property
     def f_statistic(self) -> HypothesisTest:

@@ -103,7 +103,7 @@ class NonlinearResults(FittedModel):
         super().__init__(model, design, choice, estimate)
 
     @property
-    def _g(self) -> Geometry:
+    def _geometry(self) -> Geometry:
         return self._solution.geometry
 
     def _influence_at(self, params: Array) -> tuple[Array, Array]:
@@ -114,7 +114,7 @@ class NonlinearResults(FittedModel):
 
     @property
     def _outcome(self) -> Array:
-        outcome: Array = self._design.in_memory("resid").columns([self._g.names.outcome])[0]
+        outcome: Array = self._design.in_memory("resid").columns([self._geometry.names.outcome])[0]
         return outcome
 
     @property
@@ -163,7 +163,7 @@ class NonlinearResults(FittedModel):
     @property_or_method
     def sargan(self) -> HypothesisTest:
         """Test overidentification at the IV fit by n u'P_W u / u'u, for i.i.d. errors."""
-        test = _additive(sargan_hansen.sargan(self._g, self._g.u))
+        test = _additive(sargan_hansen.sargan(self._geometry, self._geometry.u))
         return self._flag_dependence(test, "hansen_j()")
 
     def hansen_j(self, cov: str | None = None, **cov_config: Any) -> HypothesisTest:
@@ -178,7 +178,9 @@ class NonlinearResults(FittedModel):
         -------
         HypothesisTest
         """
-        return _additive(sargan_hansen.hansen_j(self._g, self._covariance(cov, cov_config).cov))
+        return _additive(
+            sargan_hansen.hansen_j(self._geometry, self._covariance(cov, cov_config).cov)
+        )
 
     def expanded_regression(
         self, instruments: ColumnNames = None, cov: str | None = None, **cov_config: Any
@@ -204,7 +206,7 @@ class NonlinearResults(FittedModel):
             chosen = pick_columns(
                 instruments, null.roles.names.instruments, self._design.layout.terms, "instrument"
             )
-        return null.expanded_regression(self._covariance(cov, cov_config), self._g, chosen)
+        return null.expanded_regression(self._covariance(cov, cov_config), self._geometry, chosen)
 
     @cached_property
     def _headline_tests(self) -> dict[str, HypothesisTest]:
@@ -217,12 +219,12 @@ class NonlinearResults(FittedModel):
 
     def _summarise(self) -> Summary:
         facts = [
-            ("Dep. Variable", self._g.names.outcome),
+            ("Dep. Variable", self._geometry.names.outcome),
             ("No. Observations", f"{self.nobs:,}"),
             ("Estimator", self.method),
             ("Df Residuals", f"{self.df_resid:,}"),
-            ("Covariance", self._choice.cov.describe()),
-            ("Instruments", listing(self._g.names.instruments, 12)),
+            ("Covariance", self._cov_choice.cov.describe()),
+            ("Instruments", listing(self._geometry.names.instruments, 12)),
         ]
         tests = self._headline_tests
         blocks: list[Block] = [Facts(facts), self._grid(), grid_of_tests(tests)]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ivtests.core.covariance.choices import Choice
+from ivtests.core.covariance.choices import CovarianceChoice
 from ivtests.core.estimators.k_class import Estimate, k_class
 from ivtests.core.geometry import Geometry
 from ivtests.core.linalg import Array, qr, residual, squared_length
@@ -32,14 +32,14 @@ class PanelEstimates(FittedModel):
     def __init__(
         self,
         pooled: MemoryDesign,
-        choice: Choice,
+        choice: CovarianceChoice,
         method: str,
         g: Geometry,
         shift: Array,
         notes: list[str],
     ) -> None:
         """`g` holds the transformed columns, which were taken about the origin `shift`."""
-        self._geometry, self._method, self._notes = g, method, notes
+        self._transformed, self._method, self._notes = g, method, notes
         controls = zip(pooled.geometry.names.controls, pooled.geometry.X1_varies)
         constants = {name for name, varies in controls if not varies}
         self._constant = [j for j, name in enumerate(g.names.controls) if name in constants]
@@ -51,8 +51,8 @@ class PanelEstimates(FittedModel):
         super().__init__(model, pooled, choice, estimate)
 
     @property
-    def _g(self) -> Geometry:
-        return self._geometry
+    def _geometry(self) -> Geometry:
+        return self._transformed
 
     @property
     def method(self) -> str:
@@ -62,7 +62,7 @@ class PanelEstimates(FittedModel):
     @property
     def rsquared(self) -> float:
         """The share of the transformed outcome's variation that the regressors explain."""
-        total = residual(qr(self._g.X1[:, self._constant])[0], self._g.y)
+        total = residual(qr(self._geometry.X1[:, self._constant])[0], self._geometry.y)
         return explained_share(squared_length(self._estimate.residual), squared_length(total))
 
     @property
@@ -71,9 +71,11 @@ class PanelEstimates(FittedModel):
         return (*self._design.notes, *self._notes, *self._error_notes())
 
     def _summarise(self) -> Summary:
-        covariance = self._choice.cov.describe(self._g.space)
+        covariance = self._cov_choice.cov.describe(self._geometry.space)
         title = f"{self.method} Regression Results"
-        fit = Fit(title, self._g.names.outcome, self.nobs, self.df_resid, self.rsquared, covariance)
+        fit = Fit(
+            title, self._geometry.names.outcome, self.nobs, self.df_resid, self.rsquared, covariance
+        )
         return Summary(title, [fit.facts(), self._grid()], self.notes)
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from dataclasses import replace
 from typing import Any
 
-from ivtests.core.covariance.choices import Choice
+from ivtests.core.covariance.choices import CovarianceChoice
 from ivtests.core.errors import OptionError
 from ivtests.core.options import checked_methods
 from ivtests.design.from_panel import PanelDesign, panel_design
@@ -62,7 +62,7 @@ class Panel:
             raise OptionError(
                 "A kernel would run across entities. Use cov_type='cluster' for a panel."
             )
-        by_entity = Choice(cov_type, replace(cov, clusters=(self._design.entity,)))
+        by_entity = CovarianceChoice(cov_type, replace(cov, clusters=(self._design.entity,)))
         config, pooled = {**cov_config, "debiased": debiased}, self._design.pooled
         narrowed, chosen = read_covariance(cov_type, config, pooled, lambda *_: 0.0, by_entity)
         model = self if narrowed is pooled else Panel(PanelDesign.of(narrowed.in_memory("Panel")))

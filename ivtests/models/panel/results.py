@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from ivtests.core.absorb import Effects
-from ivtests.core.covariance.choices import Choice
+from ivtests.core.covariance.choices import CovarianceChoice
 from ivtests.core.errors import OptionError, listing
 from ivtests.core.estimators.panel import PanelSpaces
 from ivtests.core.identify import assemble
@@ -48,8 +48,8 @@ class PanelResults(Report):
     n_periods : int
     """
 
-    def __init__(self, model: Any, design: PanelDesign, choice: Choice) -> None:
-        self.model, self._pooled, self._choice = model, design.pooled, choice
+    def __init__(self, model: Any, design: PanelDesign, choice: CovarianceChoice) -> None:
+        self.model, self._pooled, self._cov_choice = model, design.pooled, choice
         g = design.pooled.geometry
         self._names = g.names
         values = design.pooled.columns([*g.names.controls, g.names.outcome])
@@ -67,14 +67,14 @@ class PanelResults(Report):
         self, method: str, space: Space, shift: Array, notes: list[str]
     ) -> PanelEstimates:
         return PanelEstimates(
-            self._pooled, self._choice, method, assemble(space, self._names), shift, notes
+            self._pooled, self._cov_choice, method, assemble(space, self._names), shift, notes
         )
 
     @cached_property
     def pooled(self) -> PanelEstimates:
         """OLS on all rows."""
         g = self._pooled.geometry
-        return PanelEstimates(self._pooled, self._choice, "Pooled OLS", g, 0 * self._shift, [])
+        return PanelEstimates(self._pooled, self._cov_choice, "Pooled OLS", g, 0 * self._shift, [])
 
     @cached_property
     def within(self) -> PanelEstimates:
@@ -205,7 +205,7 @@ class PanelResults(Report):
                 "Periods",
                 f"{self.n_periods:,}, {'balanced' if self._spaces.balanced else 'unbalanced'}",
             ),
-            ("Covariance", self._choice.cov.describe()),
+            ("Covariance", self._cov_choice.cov.describe()),
         ]
         rows = coefficient_rows([Column.of(fit) for fit in fits], "std_errors", False)
         grid = Grid(("", "pooled", "within", "random"), rows)

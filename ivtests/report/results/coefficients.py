@@ -16,7 +16,7 @@ from ivtests.core.linalg import Array
 from ivtests.core.options import checked_methods, probability
 from ivtests.report.formats.blocks import Grid
 from ivtests.report.formats.numbers import number, p_value, ratio
-from ivtests.report.pandas_index import labels
+from ivtests.report.pandas_index import pandas_index
 from ivtests.report.summary import Report
 
 
@@ -46,14 +46,14 @@ class CoefficientReport(Report):
 
     def __init__(self, estimate: Estimate, df: int | None) -> None:
         self._estimate = estimate
-        self._df = df
+        self._t_df = df
 
     def _series(self, values: Array, name: str) -> pd.Series:
         return pd.Series(values.copy(), index=self._names, name=name, copy=False)
 
     @property
     def _names(self) -> pd.Index:
-        return labels(self._estimate.names)
+        return pandas_index(self._estimate.names)
 
     @cached_property
     def _errors(self) -> Array:
@@ -84,12 +84,12 @@ class CoefficientReport(Report):
     @property
     def pvalues(self) -> pd.Series:
         """Two-sided p-values for a zero coefficient, from the t law if `use_t`, else the normal."""
-        return self._series(two_sided_tail(self._ratios, self._df), "pvalue")
+        return self._series(two_sided_tail(self._ratios, self._t_df), "pvalue")
 
     @property
     def use_t(self) -> bool:
         """Whether p-values and intervals use the t law."""
-        return self._df is not None
+        return self._t_df is not None
 
     @property
     def cov(self) -> pd.DataFrame:
@@ -126,7 +126,7 @@ class CoefficientReport(Report):
         return Intervals({"lower": lower, "upper": upper}, index=self._names)
 
     def _limits(self, alpha: float) -> tuple[Array, Array]:
-        margin = two_sided_quantile(alpha, self._df) * self._errors
+        margin = two_sided_quantile(alpha, self._t_df) * self._errors
         return self._estimate.params - margin, self._estimate.params + margin
 
     def to_frame(self) -> pd.DataFrame:
@@ -143,7 +143,7 @@ class CoefficientReport(Report):
                 "coef": map(number, self._estimate.params),
                 "std err": map(number, self._errors),
                 letter: map(ratio, self._ratios),
-                f"P>|{letter}|": map(p_value, two_sided_tail(self._ratios, self._df)),
+                f"P>|{letter}|": map(p_value, two_sided_tail(self._ratios, self._t_df)),
                 f"[{alpha / 2:.4g}": map(number, lower),
                 f"{1 - alpha / 2:.6g}]": map(number, upper),
             },

@@ -52,14 +52,14 @@ class ConstraintTests(CoefficientReport):
     @property
     def df_denom(self) -> int | None:
         """The degrees of freedom of the t law; None for the normal. Also ``df``."""
-        return self._df
+        return self._t_df
 
     df = df_denom
 
     @property
     def dist_name(self) -> str:
         """The reference law."""
-        return f"t({self._df})" if self.use_t else "N(0,1)"
+        return f"t({self._t_df})" if self.use_t else "N(0,1)"
 
     @property
     def null(self) -> str:

@@ -14,7 +14,7 @@ from ivtests.core.options import checked_keywords, choice
 from ivtests.report.formats import plots
 from ivtests.report.formats.blocks import Facts, Grid
 from ivtests.report.formats.numbers import number, p_value
-from ivtests.report.pandas_index import labels
+from ivtests.report.pandas_index import pandas_index
 from ivtests.report.results.hypothesis_test import HypothesisTest
 from ivtests.report.summary import Summary
 
@@ -50,8 +50,8 @@ class MonteCarloTest(HypothesisTest):
         ]
         return pd.DataFrame(
             np.array(rows),
-            labels(tuple(self._textbook)),
-            labels(("statistic", "pvalue", "mc_pvalue")),
+            pandas_index(tuple(self._textbook)),
+            pandas_index(("statistic", "pvalue", "mc_pvalue")),
         )
 
     @property

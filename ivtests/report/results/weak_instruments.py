@@ -12,7 +12,7 @@ import pandas as pd
 from ivtests.core.linalg import Array
 from ivtests.report.formats.blocks import Block, Facts, Grid
 from ivtests.report.formats.numbers import number, percent
-from ivtests.report.pandas_index import labels
+from ivtests.report.pandas_index import pandas_index
 from ivtests.report.results.hypothesis_test import HypothesisTest, grid_of_tests, reasons_undefined
 from ivtests.report.summary import Report, Summary
 
@@ -64,7 +64,7 @@ class WeakInstruments(Report):
     def first_stage(self) -> pd.DataFrame:
         """A row per regressor, with ``f``, ``sw_f``, ``partial_r2`` and ``shea_r2``."""
         return pd.DataFrame(
-            self._first_stage.copy(), labels(self._names), labels(_COLUMNS), copy=False
+            self._first_stage.copy(), pandas_index(self._names), pandas_index(_COLUMNS), copy=False
         )
 
     @property

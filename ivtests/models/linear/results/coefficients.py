@@ -26,7 +26,7 @@ class TermMethods(LinearFit):
         TermTests
         """
         return by_term.term_tests(
-            self._g.space, self._estimate, self._design.layout.terms, self._df
+            self._geometry.space, self._estimate, self._design.layout.terms, self._t_df
         )
 
     def variance_decomposition(self, base: Any = None) -> VarianceDecomposition:
@@ -57,7 +57,7 @@ class TermMethods(LinearFit):
             "Each entry is b_m'X_m'X_n b_n on centred columns. A pair's joint part is the two "
             "entries' sum."
         ]
-        if self._g.G:
+        if self._geometry.G:
             notes.append(
                 "With instruments the fit is correlated with the residuals, so this is no share "
                 "of R²."

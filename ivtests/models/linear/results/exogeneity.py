@@ -33,21 +33,21 @@ class ExogeneityMethods(LinearFit):
     """Is the suspect regressor endogenous?"""
 
     def _subset(self, variables: ColumnNames) -> list[int] | None:
-        if variables is None or not self._g.G:
+        if variables is None or not self._geometry.G:
             return None
-        terms, endogenous = self._design.layout.terms, self._g.names.endogenous
+        terms, endogenous = self._design.layout.terms, self._geometry.names.endogenous
         subset = pick_columns(variables, endogenous, terms, "endogenous regressor")
         return None if len(subset) == len(endogenous) else subset
 
     def _instruments(self, instruments: ColumnNames) -> list[int] | None:
-        if instruments is None or not self._g.k2:
+        if instruments is None or not self._geometry.k2:
             return None
         return pick_columns(
-            instruments, self._g.names.instruments, self._design.layout.terms, "instrument"
+            instruments, self._geometry.names.instruments, self._design.layout.terms, "instrument"
         )
 
     def _classical(self, which: str, subset: list[int] | None = None) -> HypothesisTest:
-        return self._flag_dependence(hausman.classical(self._g, which, subset), "hausman()")
+        return self._flag_dependence(hausman.classical(self._geometry, which, subset), "hausman()")
 
     def hausman(
         self,
@@ -89,7 +89,7 @@ class ExogeneityMethods(LinearFit):
         chosen, subset = self._covariance(cov, cov_config).cov, self._subset(variables)
         if variant is None:
             test = hausman.hausman_matrix if form == "matrix" else hausman.hausman_regression
-            return test(self._g, chosen, subset)
+            return test(self._geometry, chosen, subset)
         choice("variant", variant, (1, 2, 3))
         if form != "matrix" or ((cov is not None or cov_config) and not chosen.homoskedastic):
             raise OptionError(
@@ -171,7 +171,7 @@ class ExogeneityMethods(LinearFit):
         """
         law, reps = error_law(dist), whole_number("reps", reps, 1)
         return self._flag_dependence(
-            monte_carlo.mc_exogeneity(self._g, law, reps, generator(rng)), "hausman()"
+            monte_carlo.mc_exogeneity(self._geometry, law, reps, generator(rng)), "hausman()"
         )
 
     @property_or_method
@@ -221,7 +221,9 @@ class ExogeneityMethods(LinearFit):
         extra = (
             design.products() if information is None else information_columns(information, design)
         )
-        return woutersen_hausman.woutersen_hausman(self._g, design.widened(extra), chosen, beside)
+        return woutersen_hausman.woutersen_hausman(
+            self._geometry, design.widened(extra), chosen, beside
+        )
 
     def control_function(self, cov: str | None = None, **cov_config: Any) -> RegressionReport:
         """Regress y on the regressors and their first-stage residuals, named ``resid(w)``.
@@ -238,7 +240,7 @@ class ExogeneityMethods(LinearFit):
         RegressionReport
         """
         return expanded_regression.control_function(
-            self._g, self._covariance(cov, cov_config), self.total_ss
+            self._geometry, self._covariance(cov, cov_config), self.total_ss
         )
 
     def expanded_regression(
@@ -265,5 +267,5 @@ class ExogeneityMethods(LinearFit):
         """
         chosen = self._covariance(cov, cov_config)
         return expanded_regression.expanded_regression(
-            self._g, chosen, self.total_ss, self._instruments(instruments)
+            self._geometry, chosen, self.total_ss, self._instruments(instruments)
         )

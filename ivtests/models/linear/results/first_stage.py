@@ -8,9 +8,9 @@ from typing import Any
 
 import pandas as pd
 
-from ivtests.core.covariance.choices import NONROBUST, Choice
+from ivtests.core.covariance.choices import NONROBUST, CovarianceChoice
 from ivtests.design.design import Design
-from ivtests.inference.build_test import NOTHING_TO_TEST, conclude
+from ivtests.inference.build_test import NOTHING_TO_TEST, build_test
 from ivtests.inference.strength import first_stage_f
 from ivtests.report.formats.blocks import Facts, Grid
 from ivtests.report.formats.numbers import number, p_value
@@ -22,20 +22,23 @@ from ivtests.report.summary import Report, Summary
 class FirstStageResults(Report):
     """Each endogenous regressor's regression on the controls and instruments."""
 
-    def __init__(self, design: Design, choice: Choice, fit: Callable[[str], Any]) -> None:
-        self._g, self._cov, self._fit = design.geometry, choice.cov, fit
+    def __init__(self, design: Design, choice: CovarianceChoice, fit: Callable[[str], Any]) -> None:
+        self._geometry, self._cov, self._fit = design.geometry, choice.cov, fit
 
     @cached_property
     def individual(self) -> dict[str, Any]:
         """The OLS results for each endogenous regressor, under the fit's covariance."""
-        return {name: self._fit(name) for name in self._g.names.endogenous}
+        return {name: self._fit(name) for name in self._geometry.names.endogenous}
 
     @cached_property
     def _tests(self) -> dict[str, HypothesisTest]:
-        return {name: self._instruments_test(j) for j, name in enumerate(self._g.names.endogenous)}
+        return {
+            name: self._instruments_test(j)
+            for j, name in enumerate(self._geometry.names.endogenous)
+        }
 
     def _instruments_test(self, j: int) -> HypothesisTest:
-        g, cov = self._g, self._cov
+        g, cov = self._geometry, self._cov
 
         def statistic() -> float:
             return first_stage_f.instrument_wald(g, cov, g.Y[:, j]) / (
@@ -44,7 +47,7 @@ class FirstStageResults(Report):
 
         df_denom = g.n - g.L if cov.homoskedastic else None
         null = "The instruments' coefficients are zero"
-        return conclude("First stage", null, statistic, g.k2, df_denom, space=g.space, cov=cov)
+        return build_test("First stage", null, statistic, g.k2, df_denom, space=g.space, cov=cov)
 
     @property
     def diagnostics(self) -> pd.DataFrame:
@@ -55,8 +58,8 @@ class FirstStageResults(Report):
         """
         columns = {
             "rsquared": [fit.rsquared for fit in self.individual.values()],
-            "partial.rsquared": first_stage_f.partial_r2(self._g),
-            "shea.rsquared": first_stage_f.shea_r2(self._g),
+            "partial.rsquared": first_stage_f.partial_r2(self._geometry),
+            "shea.rsquared": first_stage_f.shea_r2(self._geometry),
             "f.stat": [test.statistic for test in self._tests.values()],
             "f.pval": [test.pvalue for test in self._tests.values()],
             "f.dist": [test.dist_name for test in self._tests.values()],
@@ -71,8 +74,8 @@ class FirstStageResults(Report):
     @property
     def cragg_donald(self) -> HypothesisTest:
         """The Cragg-Donald Wald test of underidentification: k₂ times the F."""
-        g, like = self._g, self.kleibergen_paap
-        return conclude(
+        g, like = self._geometry, self.kleibergen_paap
+        return build_test(
             "Cragg-Donald test",
             like.null,
             lambda: g.k2 * g.cragg_donald,
@@ -93,7 +96,7 @@ class FirstStageResults(Report):
 
     @cached_property
     def _strength(self) -> first_stage_f.Strength:
-        return first_stage_f.Strength(self._g, self._cov)
+        return first_stage_f.Strength(self._geometry, self._cov)
 
     def to_frame(self) -> pd.DataFrame:
         """Return `diagnostics`."""
@@ -102,9 +105,9 @@ class FirstStageResults(Report):
     def _summarise(self) -> Summary:
         title, facts = (
             "First-stage regressions",
-            Facts([("Covariance", self._cov.describe(self._g.space))]),
+            Facts([("Covariance", self._cov.describe(self._geometry.space))]),
         )
-        if not self._g.G:
+        if not self._geometry.G:
             return Summary(title, [facts], [NOTHING_TO_TEST])
         table = self.diagnostics
         rows = coefficient_rows(

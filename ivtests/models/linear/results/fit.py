@@ -7,14 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from ivtests.core.covariance.choices import Choice
+from ivtests.core.covariance.choices import CovarianceChoice
 from ivtests.core.distributions import upper_tail
 from ivtests.core.estimators.k_class import EXACT_FIT, Estimate
 from ivtests.core.linalg import squared_length
 from ivtests.core.options import checked_methods
 from ivtests.design.design import Design
 from ivtests.design.formula.constraints import Constraints
-from ivtests.inference.build_test import conclude
+from ivtests.inference.build_test import build_test
 from ivtests.inference.coefficients import wald
 from ivtests.inference.exogeneity.expanded_regression import explained_share
 from ivtests.models.fitted import FittedModel
@@ -31,7 +31,7 @@ class LinearFit(FittedModel):
         self,
         model: Any,
         design: Design,
-        choice: Choice,
+        choice: CovarianceChoice,
         estimate: Estimate,
         method: str,
         kappa: float | None,
@@ -81,7 +81,9 @@ class LinearFit(FittedModel):
     @property
     def s2(self) -> float:
         """The error variance, over `df_resid` if the covariance is corrected and over n if not."""
-        return self.resid_ss / (self.df_resid if self._choice.cov.corrected else self._g.n)
+        return self.resid_ss / (
+            self.df_resid if self._cov_choice.cov.corrected else self._geometry.n
+        )
 
     @property
     def scale(self) -> float:
@@ -103,26 +105,26 @@ class LinearFit(FittedModel):
     @property
     def rsquared_within(self) -> float:
         """`rsquared` once the absorbed effects are removed; `rsquared` itself without them."""
-        return explained_share(self.resid_ss, float(self._g.space.spread[-1]) ** 2)
+        return explained_share(self.resid_ss, float(self._geometry.space.spread[-1]) ** 2)
 
     @property
     def df_absorbed(self) -> int:
         """The rank of the absorbed effects."""
-        return self._g.space.absorbed
+        return self._geometry.space.absorbed
 
     @cached_property
     def f_statistic(self) -> HypothesisTest:
         """The Wald test that all coefficients but the constant are zero; an F if `use_t`."""
-        g, name = self._g, "Model F-statistic"
+        g, name = self._geometry, "Model F-statistic"
         slopes = np.eye(g.k)[np.append(g.X1_varies, np.ones(g.G, dtype=bool))]
         null = "All coefficients" + (" but the constant" if len(slopes) < g.k else "") + " are zero"
         if not len(slopes):
             obstacle = "The model has only a constant."
-            return conclude(
-                name, null, float, 0, space=g.space, cov=self._choice.cov, obstacle=obstacle
+            return build_test(
+                name, null, float, 0, space=g.space, cov=self._cov_choice.cov, obstacle=obstacle
             )
         constraints = Constraints(slopes, np.zeros(len(slopes)))
-        return wald.wald_test(g.space, self._estimate, constraints, self._df, name, null)
+        return wald.wald_test(g.space, self._estimate, constraints, self._t_df, name, null)
 
     @property
     def fvalue(self) -> float:
@@ -133,7 +135,9 @@ class LinearFit(FittedModel):
     def f_pvalue(self) -> float:
         """The p-value of `fvalue` under the F law."""
         return float(
-            upper_tail(self.fvalue, self.f_statistic.df, self._choice.df_inference(self.df_resid))
+            upper_tail(
+                self.fvalue, self.f_statistic.df, self._cov_choice.df_inference(self.df_resid)
+            )
         )
 
     @property
@@ -151,8 +155,8 @@ class LinearFit(FittedModel):
         )
 
     def _estimator_notes(self) -> list[str]:
-        g, kappa = self._g, 1.0 if self.kappa is None else self.kappa
-        if self._choice.cov.homoskedastic or kappa > 1 - 10 / (g.n - g.L):
+        g, kappa = self._geometry, 1.0 if self.kappa is None else self.kappa
+        if self._cov_choice.cov.homoskedastic or kappa > 1 - 10 / (g.n - g.L):
             return []
         return [
             "Robust errors use the first-stage fitted values as scores, which is right only for "
@@ -160,7 +164,7 @@ class LinearFit(FittedModel):
         ]
 
     def _header(self, outcome: str | None = None) -> Block:
-        g, overall = self._g, self.f_statistic
+        g, overall = self._geometry, self.f_statistic
         facts = [
             ("Dep. Variable", outcome or g.names.outcome),
             ("R-squared", number(self.rsquared)),
@@ -184,7 +188,7 @@ class LinearFit(FittedModel):
             facts.append(("Within R-squared", number(self.rsquared_within)))
         if self.kappa not in (None, 1):
             facts.append(("Kappa", f"{self.kappa:.6f}"))
-        facts.append(("Covariance", self._choice.cov.describe(g.space)))
+        facts.append(("Covariance", self._cov_choice.cov.describe(g.space)))
         for label, names in (
             ("Endogenous", g.names.endogenous),
             ("Instruments", g.names.instruments),

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ivtests.core.covariance.choices import Choice, Covariance
+from ivtests.core.covariance.choices import Covariance, CovarianceChoice
 from ivtests.core.covariance.quadratic_form import whitener
 from ivtests.core.covariance.sandwich import meat
 from ivtests.core.errors import UndefinedStatistic, UnsupportedError, warn
@@ -41,7 +41,12 @@ class IVGMMResults(IVResults):
     """`IVResults` after GMM. ``j_stat``, ``hansen_j`` and ``c_stat`` follow ``weight_type``."""
 
     def __init__(
-        self, model: Any, design: Design, choice: Choice, estimate: Estimate, iteration: Iteration
+        self,
+        model: Any,
+        design: Design,
+        choice: CovarianceChoice,
+        estimate: Estimate,
+        iteration: Iteration,
     ) -> None:
         super().__init__(model, design, choice, estimate, "IV-GMM", None)
         self._iteration = iteration
@@ -67,7 +72,7 @@ class IVGMMResults(IVResults):
     @property
     def weight_matrix(self) -> pd.DataFrame:
         """The last weight matrix, (W'ΩW / n)⁻¹, for the controls and instruments."""
-        g, last = self._g, self._iteration
+        g, last = self._geometry, self._iteration
         weight, inverse = last.initial_weight, g.space.basis(g.Z).inverse
         if last.steps > 1:
             omega = meat(g.space, last.cov, g.W, last.weighted_by, g.X_hat.vectors)
@@ -91,12 +96,12 @@ class IVGMMResults(IVResults):
         """
         if cov is not None or cov_config:
             return super().hansen_j(cov, **cov_config)
-        return sargan_hansen.gmm_j(self._g, self._iteration.cov, self._iteration.weighted_by)
+        return sargan_hansen.gmm_j(self._geometry, self._iteration.cov, self._iteration.weighted_by)
 
     @property_or_method
     def centered_j_stat(self) -> HypothesisTest:
         """Return J at the final estimate, with the moments' covariance taken about their mean."""
-        g, weighting = self._g, self._iteration.weighting
+        g, weighting = self._geometry, self._iteration.weighting
         choice = replace(weighting.choice, cov=replace(weighting.choice.cov, centred=True))
         cov = replace(weighting, choice=choice)(np.hstack([g.X1, g.Z]), self._estimate.residual)
         return sargan_hansen.centred_j(g, cov, self._estimate.residual)
@@ -110,7 +115,7 @@ class IVGMMResults(IVResults):
 
     def _estimator_notes(self) -> list[str]:
         last = self._iteration
-        notes = [f"Weight matrix: {last.cov.describe(self._g.space)}; {last.steps} steps."]
+        notes = [f"Weight matrix: {last.cov.describe(self._geometry.space)}; {last.steps} steps."]
         if last.unsettled:
             notes.append(
                 f"GMM was still moving after {last.steps} steps. Raise iter_limit to iterate fully."

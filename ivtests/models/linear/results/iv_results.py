@@ -36,15 +36,17 @@ class IVResults(OveridMethods, WeakInstrumentMethods, PowerMethods, TermMethods,
     @property_or_method
     def first_stage(self) -> FirstStageResults:
         """Return the first-stage regressions, with linearmodels' diagnostics."""
-        return FirstStageResults(self._design, self._choice, self._first_stage_fit)
+        return FirstStageResults(self._design, self._cov_choice, self._first_stage_fit)
 
     @cached_property
     def _headline_tests(self) -> dict[str, HypothesisTest]:
-        if not self._g.G:
+        if not self._geometry.G:
             return {}
         name, relevance = diagnostics.relevance_test(self._strength)
         overid = (
-            "Sargan" if self._choice.cov.homoskedastic and self.kappa is not None else "Hansen J"
+            "Sargan"
+            if self._cov_choice.cov.homoskedastic and self.kappa is not None
+            else "Hansen J"
         )
         return {name: relevance, overid: self.hansen_j(), "Hausman": self.hausman()}
 
@@ -60,13 +62,15 @@ class IVResults(OveridMethods, WeakInstrumentMethods, PowerMethods, TermMethods,
         -------
         Diagnostics
         """
-        return diagnostics.diagnostics(self._strength, self._choice, self._headline_tests)
+        return diagnostics.diagnostics(self._strength, self._cov_choice, self._headline_tests)
 
     def _first_stage_fit(self, endogenous: str) -> IVResults:
-        names = self._g.names
+        names = self._geometry.names
         design = self._design.regression(endogenous, names.controls + names.instruments)
-        estimate = k_class(design.geometry, self._choice.cov)
-        return IVResults(self.model._narrowed(design), design, self._choice, estimate, "OLS", 1.0)
+        estimate = k_class(design.geometry, self._cov_choice.cov)
+        return IVResults(
+            self.model._narrowed(design), design, self._cov_choice, estimate, "OLS", 1.0
+        )
 
     @property_or_method
     def summary(
@@ -88,7 +92,7 @@ class IVResults(OveridMethods, WeakInstrumentMethods, PowerMethods, TermMethods,
         if xname is not None and len(xname) != len(self._estimate.names):
             raise OptionError(f"xname needs {len(self._estimate.names)} names, not {len(xname)}.")
         blocks = [self._header(yname), self._grid(probability("alpha", alpha), xname)]
-        closing = [headline_grid(self._headline_tests)] if self._g.G else []
+        closing = [headline_grid(self._headline_tests)] if self._geometry.G else []
         return Summary(title or f"{self.method} Regression Results", blocks, self.notes, closing)
 
     def _summarise(self) -> Summary:

@@ -50,7 +50,7 @@ class PowerMethods(LinearFit):
         if not len(values) or (np.abs(values) >= 1).any():
             raise OptionError(f"rho must hold correlations strictly between -1 and 1, not {rho!r}.")
         level, reps = probability("alpha", alpha), whole_number("reps", reps, 1)
-        return power.power_analysis(self._g, values, level, reps, generator(rng))
+        return power.power_analysis(self._geometry, values, level, reps, generator(rng))
 
     def conditional_power(
         self, first_stage: Any, endogeneity: Any, *, alpha: float = 0.05
@@ -75,14 +75,14 @@ class PowerMethods(LinearFit):
         -------
         ConditionalPower
         """
-        names = self._g.names
-        if not self._g.G:
+        names = self._geometry.names
+        if not self._geometry.G:
             raise UnsupportedError(NOTHING_TO_TEST)
         slopes, a = (
             _first_stage(first_stage, names),
             per_regressor(endogeneity, names.endogenous, "endogeneity"),
         )
-        return power.conditional_power(self._g, slopes, a, probability("alpha", alpha))
+        return power.conditional_power(self._geometry, slopes, a, probability("alpha", alpha))
 
 
 def _numbers(given: Any, what: str) -> Array:

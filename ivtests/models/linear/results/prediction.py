@@ -22,11 +22,11 @@ class RowMethods(LinearFit):
     @cached_property
     def _weighted_residuals(self) -> Array:
         self._design.in_memory("A residual for each row")
-        return self._g.space.in_rows(self._estimate.residual, "A residual for each row")
+        return self._geometry.space.in_rows(self._estimate.residual, "A residual for each row")
 
     def _influence_at(self, params: Array) -> tuple[Array, Array]:
         """Return the estimator's loadings on the rows, and the residuals of other coefficients."""
-        g, estimate = self._g, self._estimate
+        g, estimate = self._geometry, self._estimate
         residuals = estimate.residual - np.hstack([g.X1, g.Y]) @ (params - estimate.params)
         rows = g.space.in_rows(
             np.column_stack([estimate.directions @ estimate.bread.T, residuals]), "hausman"
@@ -56,7 +56,7 @@ class RowMethods(LinearFit):
     def fittedvalues(self) -> pd.Series:
         """X b, with any absorbed effects, as a Series."""
         outcome = self._design.in_memory("A fitted value for each row").columns(
-            [self._g.names.outcome]
+            [self._geometry.names.outcome]
         )
         return self._by_row(outcome[0] - self.resids.to_numpy(), "fitted_values")
 

@@ -49,7 +49,7 @@ class WeakInstrumentMethods(LinearFit):
 
     @cached_property
     def _strength(self) -> first_stage_f.Strength:
-        return first_stage_f.Strength(self._g, self._choice.cov)
+        return first_stage_f.Strength(self._geometry, self._cov_choice.cov)
 
     def weak_instruments(self, cov: str | None = None, **cov_config: Any) -> WeakInstruments:
         r"""Measure the instruments' strength, as Stata's ivreg2 and weakivtest do.
@@ -71,8 +71,8 @@ class WeakInstrumentMethods(LinearFit):
         chosen = self._covariance(cov, cov_config)
         strength = (
             self._strength
-            if chosen is self._choice
-            else first_stage_f.Strength(self._g, chosen.cov)
+            if chosen is self._cov_choice
+            else first_stage_f.Strength(self._geometry, chosen.cov)
         )
         return first_stage_f.weak_instruments(strength)
 
@@ -101,9 +101,9 @@ class WeakInstrumentMethods(LinearFit):
         HypothesisTest
         """
         choice("method", method, weak_iv_tests.METHODS)
-        values = per_regressor(value, self._g.names.endogenous, "value")
+        values = per_regressor(value, self._geometry.names.endogenous, "value")
         return weak_iv_tests.weak_iv_test(
-            self._g, self._covariance(cov, cov_config).cov, values, method
+            self._geometry, self._covariance(cov, cov_config).cov, values, method
         )
 
     def weak_iv_confidence_set(
@@ -127,4 +127,6 @@ class WeakInstrumentMethods(LinearFit):
         """
         choice("method", method, weak_iv_tests.METHODS)
         chosen = self._covariance(cov, cov_config).cov
-        return weak_iv_sets.confidence_set(self._g, chosen, probability("alpha", alpha), method)
+        return weak_iv_sets.confidence_set(
+            self._geometry, chosen, probability("alpha", alpha), method
+        )

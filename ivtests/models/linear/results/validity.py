@@ -22,7 +22,7 @@ class OveridMethods(ExogeneityMethods):
 
     @property
     def _overid_residual(self) -> Array:
-        return self._g.u if self.kappa is None else self._estimate.residual
+        return self._geometry.u if self.kappa is None else self._estimate.residual
 
     @property_or_method
     def sargan(self) -> HypothesisTest:
@@ -34,7 +34,7 @@ class OveridMethods(ExogeneityMethods):
         valid and strong to identify the model, and is undefined if it is just identified.
         """
         return self._flag_dependence(
-            sargan_hansen.sargan(self._g, self._overid_residual), "hansen_j()"
+            sargan_hansen.sargan(self._geometry, self._overid_residual), "hansen_j()"
         )
 
     @property_or_method
@@ -44,7 +44,7 @@ class OveridMethods(ExogeneityMethods):
         .. math:: (n - L)\,u'P_W u / u'M_W u \sim \chi^2(k_2 - G)
         """
         return self._flag_dependence(
-            sargan_hansen.basmann(self._g, self._overid_residual), "hansen_j()"
+            sargan_hansen.basmann(self._geometry, self._overid_residual), "hansen_j()"
         )
 
     def hansen_j(self, cov: str | None = None, **cov_config: Any) -> HypothesisTest:
@@ -65,7 +65,7 @@ class OveridMethods(ExogeneityMethods):
         -------
         HypothesisTest
         """
-        return sargan_hansen.hansen_j(self._g, self._covariance(cov, cov_config).cov)
+        return sargan_hansen.hansen_j(self._geometry, self._covariance(cov, cov_config).cov)
 
     @property_or_method
     def j_stat(self) -> HypothesisTest:
@@ -116,13 +116,13 @@ class OveridMethods(ExogeneityMethods):
             raise OptionError("Test either variables= or instruments=, one at a time.")
         weighting, suspects = self._weighting(cov, cov_config), self._instruments(instruments)
         if suspects is None:
-            return difference_in_j.of_regressors(self._g, weighting, self._subset(variables))
-        return difference_in_j.of_instruments(self._g, weighting, suspects)
+            return difference_in_j.of_regressors(self._geometry, weighting, self._subset(variables))
+        return difference_in_j.of_instruments(self._geometry, weighting, suspects)
 
     @property_or_method
     def wooldridge_overid(self) -> HypothesisTest:
         """Return Wooldridge's score test of overidentification: after 2SLS, J under HC0."""
-        test = sargan_hansen.wooldridge_score(self._g, self._overid_residual)
+        test = sargan_hansen.wooldridge_score(self._geometry, self._overid_residual)
         return self._flag_dependence(test, "hansen_j()")
 
     @property_or_method
@@ -131,7 +131,7 @@ class OveridMethods(ExogeneityMethods):
 
         For Anderson and Rubin's test of a coefficient, see ``weak_iv_test``.
         """
-        return self._flag_dependence(sargan_hansen.anderson_rubin(self._g), "hansen_j()")
+        return self._flag_dependence(sargan_hansen.anderson_rubin(self._geometry), "hansen_j()")
 
     @property_or_method
     def basmann_f(self) -> HypothesisTest:
@@ -139,4 +139,4 @@ class OveridMethods(ExogeneityMethods):
 
         .. math:: (\kappa_{LIML} - 1)(n - L)/(k_2 - G) \sim F(k_2 - G, n - L)
         """
-        return self._flag_dependence(sargan_hansen.basmann_f(self._g), "hansen_j()")
+        return self._flag_dependence(sargan_hansen.basmann_f(self._geometry), "hansen_j()")
