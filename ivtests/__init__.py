@@ -28,7 +28,8 @@ from ivtests.models.linear.results.gmm import IVGMMResults
 from ivtests.models.linear.results.iv_results import IVResults
 from ivtests.models.linear.two_stage_least_squares import IV2SLS
 from ivtests.models.moments.cross_products import CrossProducts
-from ivtests.models.moments.period_model import PeriodModel, PeriodResults
+from ivtests.models.moments.period_model import PeriodModel
+from ivtests.models.moments.period_results import PeriodResults
 from ivtests.models.nonlinear.glm import IVGLM
 from ivtests.models.nonlinear.nonlinear_iv import NonlinearIV
 from ivtests.models.nonlinear.results import NonlinearResults

@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from ivtests.core.errors import UnsupportedError
-from ivtests.design.data.table import library_of
+from ivtests.design.data.polars_and_arrow import library_of
 from ivtests.design.design import Design
 from ivtests.design.from_dask import DaskDesign
 from ivtests.design.from_formula import design_from_formula, read_formula

@@ -12,7 +12,7 @@ import numpy as np
 from ivtests.core.covariance.choices import CovarianceChoice
 from ivtests.core.covariance.kernels import automatic_bandwidth
 from ivtests.core.errors import OptionError, warn
-from ivtests.core.estimators.k_class import Estimate
+from ivtests.core.estimators.estimate import Estimate
 from ivtests.core.geometry import Geometry
 from ivtests.core.linalg import Array
 from ivtests.core.options import checked_methods

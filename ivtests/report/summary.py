@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from ivtests.report.formats import html, latex, text
+from ivtests.report.formats import csv, html, latex, text
 from ivtests.report.formats.blocks import Block, Notes
 from ivtests.report.property_or_method import Recallable, property_or_method
 
@@ -49,7 +49,7 @@ class Summary(Recallable):
 
     def as_html(self) -> str:
         """Return the table as an HTML fragment, with all names escaped."""
-        return html.html(self.title, self._blocks)
+        return html.render(self.title, self._blocks)
 
     def as_latex(self) -> str:
         """Return the table as LaTeX, with all names escaped. It needs the booktabs package."""
@@ -57,7 +57,7 @@ class Summary(Recallable):
 
     def as_csv(self) -> str:
         """Return the table as CSV. A name that a spreadsheet would run gets a leading ``'``."""
-        return html.comma_separated(self.title, self._blocks)
+        return csv.render(self.title, self._blocks)
 
     def __repr__(self) -> str:
         return self.as_text()

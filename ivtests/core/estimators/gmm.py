@@ -15,7 +15,8 @@ from ivtests.core.covariance.choices import Covariance
 from ivtests.core.covariance.quadratic_form import whitener
 from ivtests.core.covariance.sandwich import meat
 from ivtests.core.errors import DataError, UndefinedStatistic
-from ivtests.core.estimators.k_class import Estimate, without_rounding
+from ivtests.core.estimators.estimate import Estimate
+from ivtests.core.estimators.k_class import without_rounding
 from ivtests.core.geometry import Geometry
 from ivtests.core.linalg import Array, squared_length
 

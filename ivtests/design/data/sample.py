@@ -12,7 +12,9 @@ import pandas as pd
 from ivtests.core.errors import DataError, counted, listing
 from ivtests.core.linalg import Array
 from ivtests.core.rows import Grouping
-from ivtests.design.data.table import Table, as_numbers, as_series, library_of
+from ivtests.design.data.column_types import as_numbers
+from ivtests.design.data.polars_and_arrow import as_series, library_of
+from ivtests.design.data.table import Table
 from ivtests.design.data.variables import Numeric, group_codes, grouping
 from ivtests.design.formula.missing_rules import union
 

@@ -14,7 +14,8 @@ import pandas as pd
 from ivtests.core.errors import DataError, counted, listing
 from ivtests.core.linalg import Array
 from ivtests.core.rows import Grouping
-from ivtests.design.data.table import as_numbers, as_series
+from ivtests.design.data.column_types import as_numbers
+from ivtests.design.data.polars_and_arrow import as_series
 
 _NUMBER_AS_TEXT = re.compile(r"\s*[-+−]?[$€£]?\s*[.,]?\d[\d.,' ]*([eE][-+]?\d+)?\s*%?\s*")
 _MISSING_AS_TEXT = re.compile(r"\s*(\.[a-z]?|-+|n/?a|nan|null|none|#n/a|\?)?\s*", re.IGNORECASE)

@@ -20,7 +20,9 @@ import pandas as pd
 
 from ivtests.core.errors import FormulaError, IVTestsError
 from ivtests.core.linalg import Array
-from ivtests.design.data.table import Table, as_numbers, as_series, for_expression
+from ivtests.design.data.column_types import as_numbers, for_expression
+from ivtests.design.data.polars_and_arrow import as_series
+from ivtests.design.data.table import Table
 from ivtests.design.data.variables import Categorical, Numeric, Variable, classify
 from ivtests.design.formula import missing_rules
 from ivtests.design.formula.missing_rules import union

@@ -10,7 +10,7 @@ import pandas as pd
 from ivtests.core.errors import DataError, listing, warn
 from ivtests.core.factor import Factor
 from ivtests.core.linalg import Array, triangularise
-from ivtests.design.data.table import as_numbers
+from ivtests.design.data.column_types import as_numbers
 from ivtests.design.moments.schema import Schema
 from ivtests.design.moments.store import Dropped, Moments
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ivtests.core.covariance.choices import NONROBUST
 from ivtests.core.covariance.quadratic_form import quadratic_form
-from ivtests.core.estimators.k_class import EXACT_FIT, Estimate
+from ivtests.core.estimators.estimate import EXACT_FIT, Estimate
 from ivtests.core.geometry import Geometry
 from ivtests.core.linalg import Array, complement, qr
 from ivtests.core.rank import echelon

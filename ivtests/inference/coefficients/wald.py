@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from ivtests.core.errors import OptionError, listing
-from ivtests.core.estimators.k_class import Estimate
+from ivtests.core.estimators.estimate import Estimate
 from ivtests.core.linalg import Array, column_lengths
 from ivtests.core.rank import echelon
 from ivtests.core.space import Space

@@ -18,11 +18,11 @@ from ivtests.core.covariance.quadratic_form import noting_doubts, whitener
 from ivtests.core.covariance.sandwich import meat
 from ivtests.core.distributions import critical_value, upper_tail
 from ivtests.core.errors import UndefinedStatistic, UnsupportedError
-from ivtests.core.estimators.k_class import EXACT_FIT
+from ivtests.core.estimators.estimate import EXACT_FIT
 from ivtests.core.geometry import Geometry
 from ivtests.core.linalg import Array, squared_length
-from ivtests.inference.build_test import NOTHING_TO_TEST, iid_note
 from ivtests.inference.coefficients import weak_iv_tests
+from ivtests.inference.notes import NOTHING_TO_TEST, iid_note
 from ivtests.inference.strength.first_stage_f import f_covariance, f_factor
 from ivtests.report.results.confidence_set import ConfidenceSet
 

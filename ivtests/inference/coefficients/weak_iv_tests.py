@@ -11,10 +11,11 @@ import scipy
 from ivtests.core.covariance.choices import NONROBUST, Covariance
 from ivtests.core.distributions import upper_tail
 from ivtests.core.errors import UnsupportedError, listing
-from ivtests.core.estimators.k_class import EXACT_FIT
+from ivtests.core.estimators.estimate import EXACT_FIT
 from ivtests.core.geometry import Geometry
 from ivtests.core.linalg import Array, qr
-from ivtests.inference.build_test import NOTHING_TO_TEST, build_test, iid_note
+from ivtests.inference.build_test import build_test
+from ivtests.inference.notes import NOTHING_TO_TEST, iid_note
 from ivtests.inference.strength.first_stage_f import f_covariance, f_factor, instrument_wald
 from ivtests.report.results.hypothesis_test import HypothesisTest
 

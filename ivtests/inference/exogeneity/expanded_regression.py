@@ -19,13 +19,14 @@ from ivtests.core.errors import (
     counted,
     listing,
 )
-from ivtests.core.estimators.k_class import EXACT_FIT, Estimate, least_squares
+from ivtests.core.estimators.estimate import EXACT_FIT, Estimate
+from ivtests.core.estimators.k_class import least_squares
 from ivtests.core.geometry import Geometry, Names
 from ivtests.core.linalg import Array, residual, squared_length
 from ivtests.core.rank import echelon
 from ivtests.core.space import Basis, Space
-from ivtests.inference.build_test import NOTHING_TO_TEST
 from ivtests.inference.exogeneity.hausman import exogeneity_test
+from ivtests.inference.notes import NOTHING_TO_TEST
 from ivtests.inference.validity.sargan_hansen import hansen_j, overid_test, sargan
 from ivtests.report.results.hypothesis_test import HypothesisTest
 from ivtests.report.results.regressions import (

@@ -11,12 +11,13 @@ import numpy as np
 from ivtests.core.covariance.choices import NONROBUST, UNADJUSTED, Covariance
 from ivtests.core.covariance.quadratic_form import added_wald, quadratic_form
 from ivtests.core.errors import UnsupportedError, listing
-from ivtests.core.estimators.k_class import EXACT_FIT
+from ivtests.core.estimators.estimate import EXACT_FIT
 from ivtests.core.geometry import Geometry
 from ivtests.core.linalg import Array, complement, qr, residual, squared_length
 from ivtests.core.rank import echelon
-from ivtests.inference.build_test import NOTHING_TO_TEST, build_test, iid_note, many_controls_note
+from ivtests.inference.build_test import build_test
 from ivtests.inference.exogeneity.wu_durbin import Counts, durbin_h3, observed_statistics, wu_t2
+from ivtests.inference.notes import NOTHING_TO_TEST, iid_note, many_controls_note
 from ivtests.report.results.hypothesis_test import Contrast, HypothesisTest
 
 WEAK_FIRST_STAGE = 10.0

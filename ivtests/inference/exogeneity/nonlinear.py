@@ -9,17 +9,18 @@ import numpy as np
 
 from ivtests.core.covariance.choices import Covariance, CovarianceChoice
 from ivtests.core.covariance.quadratic_form import quadratic_form
-from ivtests.core.estimators.k_class import EXACT_FIT
+from ivtests.core.estimators.estimate import EXACT_FIT
 from ivtests.core.geometry import Geometry
 from ivtests.core.linalg import Array, qr, residual, squared_length
 from ivtests.core.space import Space
-from ivtests.inference.build_test import build_test, iid_note
+from ivtests.inference.build_test import build_test
 from ivtests.inference.exogeneity.expanded_regression import (
     NAIVE_ERRORS,
     Expansion,
     added_instruments,
     expansion_names,
 )
+from ivtests.inference.notes import iid_note
 from ivtests.report.results.hypothesis_test import Contrast, HypothesisTest
 from ivtests.report.results.regressions import ExpandedRegression
 

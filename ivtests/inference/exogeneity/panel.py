@@ -10,13 +10,14 @@ import numpy as np
 from ivtests.core.covariance.choices import NONROBUST, Covariance
 from ivtests.core.covariance.quadratic_form import added_wald
 from ivtests.core.covariance.sandwich import meat
-from ivtests.core.estimators.k_class import EXACT_FIT
+from ivtests.core.estimators.estimate import EXACT_FIT
 from ivtests.core.estimators.panel import PanelSpaces, residual_ss
 from ivtests.core.linalg import qr, residual, squared_length
 from ivtests.core.space import Space
-from ivtests.inference.build_test import build_test, iid_note
+from ivtests.inference.build_test import build_test
 from ivtests.inference.exogeneity.two_estimators import with_signed_statistic
 from ivtests.inference.exogeneity.woutersen_hausman import STRONGER_NULL
+from ivtests.inference.notes import iid_note
 from ivtests.report.results.hypothesis_test import HypothesisTest
 
 RANDOM = "The entity effects are uncorrelated with the regressors"

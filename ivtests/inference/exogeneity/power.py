@@ -11,8 +11,8 @@ from ivtests.core.distributions import critical_value, upper_tail
 from ivtests.core.errors import UnsupportedError
 from ivtests.core.geometry import Geometry
 from ivtests.core.linalg import Array, column_lengths, squared_length
-from ivtests.inference.build_test import NOTHING_TO_TEST
 from ivtests.inference.exogeneity.wu_durbin import STATISTICS, Counts, classical_statistics
+from ivtests.inference.notes import NOTHING_TO_TEST
 from ivtests.report.results.power import ConditionalPower, PowerAnalysis
 
 REPS = 20_000

@@ -21,7 +21,8 @@ from ivtests.core.covariance.sandwich import meat
 from ivtests.core.errors import UndefinedStatistic, UnsupportedError
 from ivtests.core.geometry import Geometry
 from ivtests.core.linalg import Array, column_lengths, eigh, squared_length
-from ivtests.inference.build_test import NOTHING_TO_TEST, build_test, many_controls_note
+from ivtests.inference.build_test import build_test
+from ivtests.inference.notes import NOTHING_TO_TEST, many_controls_note
 from ivtests.inference.strength.critical_values import montiel_olea_pflueger, stock_yogo
 from ivtests.report.results.hypothesis_test import HypothesisTest
 from ivtests.report.results.weak_instruments import CriticalValue, WeakInstruments

@@ -10,12 +10,13 @@ from ivtests.core.covariance.choices import Covariance
 from ivtests.core.covariance.quadratic_form import whitener
 from ivtests.core.covariance.sandwich import meat
 from ivtests.core.errors import listing
-from ivtests.core.estimators.k_class import EXACT_FIT
+from ivtests.core.estimators.estimate import EXACT_FIT
 from ivtests.core.geometry import Geometry
 from ivtests.core.linalg import Array, complement, qr, squared_length
 from ivtests.core.rank import echelon
-from ivtests.inference.build_test import build_test, iid_note, many_controls_note
+from ivtests.inference.build_test import build_test
 from ivtests.inference.exogeneity.hausman import Subset, exogeneity_test, null_fit
+from ivtests.inference.notes import iid_note, many_controls_note
 from ivtests.report.results.hypothesis_test import HypothesisTest
 
 # The covariance that weights both J's, given the larger set's columns and its residuals.

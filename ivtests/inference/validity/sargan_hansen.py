@@ -7,10 +7,12 @@ from collections.abc import Callable, Iterable
 
 from ivtests.core.covariance.choices import HC0, NONROBUST, UNADJUSTED, Covariance
 from ivtests.core.covariance.quadratic_form import quadratic_form
-from ivtests.core.estimators.k_class import EXACT_FIT, liml_excess
+from ivtests.core.estimators.estimate import EXACT_FIT
+from ivtests.core.estimators.k_class import liml_excess
 from ivtests.core.geometry import Geometry
 from ivtests.core.linalg import Array, squared_length
-from ivtests.inference.build_test import NOTHING_TO_TEST, build_test, iid_note, many_controls_note
+from ivtests.inference.build_test import build_test
+from ivtests.inference.notes import NOTHING_TO_TEST, iid_note, many_controls_note
 from ivtests.report.results.hypothesis_test import HypothesisTest
 
 JUST_IDENTIFIED = (

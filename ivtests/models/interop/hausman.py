@@ -15,8 +15,8 @@ from ivtests.core.linalg import Array
 from ivtests.core.options import checked_keywords
 from ivtests.design.data.sample import cluster_groupings, read_groups
 from ivtests.design.information_set import columns_on
-from ivtests.inference.build_test import pick_columns
 from ivtests.inference.exogeneity import two_estimators
+from ivtests.models.arguments import pick_columns
 from ivtests.models.covariance_options import covariance_named
 from ivtests.models.interop.read_fit import ComparedFit, read_fit
 from ivtests.report.results.hypothesis_test import Contrast, HypothesisTest

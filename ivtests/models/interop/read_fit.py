@@ -13,8 +13,9 @@ import pandas as pd
 from ivtests.core.absorb import Effects
 from ivtests.core.errors import ConvergenceError, OptionError, UnsupportedError
 from ivtests.core.linalg import Array, invert_triangle, qr
+from ivtests.design.data.polars_and_arrow import library_of
 from ivtests.design.data.sample import Sample
-from ivtests.design.data.table import Table, library_of
+from ivtests.design.data.table import Table
 from ivtests.design.in_memory import MemoryDesign
 from ivtests.models.fitted import FittedModel
 from ivtests.models.interop.from_results import from_results

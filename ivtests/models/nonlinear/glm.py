@@ -17,9 +17,9 @@ from ivtests.design.design import Design
 from ivtests.design.from_arrays import design_from_arrays
 from ivtests.design.in_memory import MemoryDesign
 from ivtests.design.sources import design_for
-from ivtests.inference.build_test import NOTHING_TO_TEST
 from ivtests.inference.exogeneity.hausman import null_of
 from ivtests.inference.exogeneity.nonlinear import NullRegression
+from ivtests.inference.notes import NOTHING_TO_TEST
 from ivtests.models.covariance_options import ALL_COV_OPTIONS
 from ivtests.models.linear.model import LinearModel
 from ivtests.models.nonlinear.results import NonlinearResults, Solution, fit_nonlinear, linearised

@@ -21,12 +21,11 @@ from ivtests.core.rank import echelon
 from ivtests.core.space import span_of
 from ivtests.design.design import Design
 from ivtests.design.in_memory import MemoryDesign
-from ivtests.inference.build_test import pick_columns
 from ivtests.inference.exogeneity.nonlinear import ADDITIVE_ERROR, NullRegression
 from ivtests.inference.validity import sargan_hansen
+from ivtests.models.arguments import ColumnNames, pick_columns
 from ivtests.models.covariance_options import ALL_COV_OPTIONS, read_covariance
 from ivtests.models.fitted import FittedModel, score_bandwidth
-from ivtests.models.linear.results.exogeneity import ColumnNames
 from ivtests.report.formats.blocks import Block, Facts
 from ivtests.report.property_or_method import property_or_method
 from ivtests.report.results.hypothesis_test import HypothesisTest, grid_of_tests, reasons_undefined

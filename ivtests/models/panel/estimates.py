@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from ivtests.core.covariance.choices import CovarianceChoice
-from ivtests.core.estimators.k_class import Estimate, k_class
+from ivtests.core.estimators.estimate import Estimate
+from ivtests.core.estimators.k_class import k_class
 from ivtests.core.geometry import Geometry
 from ivtests.core.linalg import Array, qr, residual, squared_length
 from ivtests.design.in_memory import MemoryDesign

@@ -1,16 +1,12 @@
-"""Summaries as HTML and CSV. Whatever the user named stays text."""
+"""Summaries as HTML. Whatever the user named stays text."""
 
 from __future__ import annotations
 
-import csv
-import io
-import re
 from collections.abc import Iterator, Sequence
 from html import escape
 
 from ivtests.report.formats.blocks import Block, Facts, Grid, Notes
 
-NUMBER = re.compile(r"[(\[<]?[-+]?(\d[\d,]*\.?\d*(e[-+]\d+)?|inf|nan)[)\]]?\**")
 _RULE = "border-top:1px solid;"
 _CELL = "padding:2px 8px;"
 
@@ -20,7 +16,7 @@ def _html_text(text: str) -> str:
     return escape(text).replace("$", "<span>$</span>")
 
 
-def html(title: str, blocks: Sequence[Block]) -> str:
+def render(title: str, blocks: Sequence[Block]) -> str:
     lines = ['<div class="ivtests" style="max-width:52em">']
     for position, block in enumerate(blocks):
         if isinstance(block, Notes):
@@ -51,21 +47,3 @@ def _html_table(block: Facts | Grid, caption: str) -> Iterator[str]:
             cells.append(f'<{tag} style="{style}">{_html_text(cell)}</{tag}>')
         yield f"<tr>{''.join(cells)}</tr>"
     yield "</table>"
-
-
-def _csv_text(text: str) -> str:
-    """Lead with an apostrophe whatever a spreadsheet would run as a formula."""
-    runs = text.lstrip()[:1] in ("=", "+", "-", "@") and not NUMBER.fullmatch(text)
-    return f"'{text}" if runs else text
-
-
-def comma_separated(title: str, blocks: Sequence[Block]) -> str:
-    rows: list[Sequence[str]] = [[title]] if title else []
-    for block in blocks:
-        rows += [[block.title], *block.data] if block.title else block.data
-    width = max(map(len, rows))
-    out = io.StringIO()
-    csv.writer(out, lineterminator="\n").writerows(
-        [*map(_csv_text, row), *[""] * (width - len(row))] for row in rows
-    )
-    return out.getvalue()

@@ -7,7 +7,7 @@ import unicodedata
 from collections.abc import Iterator, Sequence
 
 from ivtests.report.formats.blocks import Block, Facts, Grid, Notes
-from ivtests.report.formats.html import NUMBER
+from ivtests.report.formats.numbers import NUMBER
 
 _SYMBOLS = {
     **{char: "\\" + char for char in "&%$#_{}"},

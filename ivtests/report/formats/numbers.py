@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+import re
 
 
 def number(value: float) -> str:
@@ -32,3 +33,6 @@ def p_value(value: float) -> str:
 
 def percent(share: float) -> str:
     return f"{100 * share:.6g}%"
+
+
+NUMBER = re.compile(r"[(\[<]?[-+]?(\d[\d,]*\.?\d*(e[-+]\d+)?|inf|nan)[)\]]?\**")

@@ -11,7 +11,7 @@ import pandas as pd
 
 from ivtests.core.distributions import two_sided_quantile, two_sided_tail
 from ivtests.core.errors import OptionError
-from ivtests.core.estimators.k_class import Estimate
+from ivtests.core.estimators.estimate import Estimate
 from ivtests.core.linalg import Array
 from ivtests.core.options import checked_methods, probability
 from ivtests.report.formats.blocks import Grid

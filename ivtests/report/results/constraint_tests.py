@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from ivtests.core.estimators.k_class import Estimate
+from ivtests.core.estimators.estimate import Estimate
 from ivtests.core.linalg import Array
 from ivtests.report.formats.blocks import Facts
 from ivtests.report.results.coefficients import CoefficientReport

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from ivtests.core.estimators.k_class import Estimate
+from ivtests.core.estimators.estimate import Estimate
 from ivtests.report.formats.blocks import Block, Facts
 from ivtests.report.formats.numbers import number
 from ivtests.report.results.coefficients import CoefficientReport

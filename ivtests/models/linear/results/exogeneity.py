@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from dataclasses import replace
 from typing import Any
 
@@ -10,7 +9,6 @@ from ivtests.core.covariance.choices import Covariance
 from ivtests.core.errors import OptionError
 from ivtests.core.options import Seed, checked_methods, choice, generator, whole_number
 from ivtests.design.information_set import information_columns
-from ivtests.inference.build_test import pick_columns
 from ivtests.inference.exogeneity import (
     expanded_regression,
     hausman,
@@ -18,14 +16,13 @@ from ivtests.inference.exogeneity import (
     woutersen_hausman,
 )
 from ivtests.inference.exogeneity.error_laws import error_law
+from ivtests.models.arguments import ColumnNames, pick_columns
 from ivtests.models.covariance_options import ALL_COV_OPTIONS
 from ivtests.models.linear.results.fit import LinearFit
 from ivtests.report.property_or_method import property_or_method
 from ivtests.report.results.hypothesis_test import HypothesisTest
 from ivtests.report.results.monte_carlo import MonteCarloTest
 from ivtests.report.results.regressions import ExpandedRegression, RegressionReport
-
-ColumnNames = str | Iterable[str] | None
 
 
 @checked_methods(ALL_COV_OPTIONS)

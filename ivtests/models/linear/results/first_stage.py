@@ -10,7 +10,8 @@ import pandas as pd
 
 from ivtests.core.covariance.choices import NONROBUST, CovarianceChoice
 from ivtests.design.design import Design
-from ivtests.inference.build_test import NOTHING_TO_TEST, build_test
+from ivtests.inference.build_test import build_test
+from ivtests.inference.notes import NOTHING_TO_TEST
 from ivtests.inference.strength import first_stage_f
 from ivtests.report.formats.blocks import Facts, Grid
 from ivtests.report.formats.numbers import number, p_value

@@ -9,7 +9,7 @@ import numpy as np
 
 from ivtests.core.covariance.choices import CovarianceChoice
 from ivtests.core.distributions import upper_tail
-from ivtests.core.estimators.k_class import EXACT_FIT, Estimate
+from ivtests.core.estimators.estimate import EXACT_FIT, Estimate
 from ivtests.core.linalg import squared_length
 from ivtests.core.options import checked_methods
 from ivtests.design.design import Design

@@ -13,7 +13,7 @@ from ivtests.core.covariance.choices import Covariance, CovarianceChoice
 from ivtests.core.covariance.quadratic_form import whitener
 from ivtests.core.covariance.sandwich import meat
 from ivtests.core.errors import UndefinedStatistic, UnsupportedError, warn
-from ivtests.core.estimators.k_class import Estimate
+from ivtests.core.estimators.estimate import Estimate
 from ivtests.core.linalg import Array
 from ivtests.core.options import checked_methods
 from ivtests.design.design import Design

@@ -5,16 +5,13 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
-from ivtests.core.errors import OptionError, UnsupportedError, listing
-from ivtests.core.geometry import Names
-from ivtests.core.linalg import Array
+from ivtests.core.errors import OptionError, UnsupportedError
 from ivtests.core.options import Seed, checked_methods, generator, probability, whole_number
-from ivtests.inference.build_test import NOTHING_TO_TEST
 from ivtests.inference.exogeneity import power
+from ivtests.inference.notes import NOTHING_TO_TEST
+from ivtests.models.arguments import finite_numbers, first_stage_slopes, per_regressor
 from ivtests.models.linear.results.fit import LinearFit
-from ivtests.models.linear.results.strength import per_regressor
 from ivtests.report.results.power import ConditionalPower, PowerAnalysis
 
 
@@ -46,7 +43,7 @@ class PowerMethods(LinearFit):
         -------
         PowerAnalysis
         """
-        values = _numbers(np.arange(10) / 10 if rho is None else rho, "rho").ravel()
+        values = finite_numbers(np.arange(10) / 10 if rho is None else rho, "rho").ravel()
         if not len(values) or (np.abs(values) >= 1).any():
             raise OptionError(f"rho must hold correlations strictly between -1 and 1, not {rho!r}.")
         level, reps = probability("alpha", alpha), whole_number("reps", reps, 1)
@@ -79,36 +76,7 @@ class PowerMethods(LinearFit):
         if not self._geometry.G:
             raise UnsupportedError(NOTHING_TO_TEST)
         slopes, a = (
-            _first_stage(first_stage, names),
+            first_stage_slopes(first_stage, names),
             per_regressor(endogeneity, names.endogenous, "endogeneity"),
         )
         return power.conditional_power(self._geometry, slopes, a, probability("alpha", alpha))
-
-
-def _numbers(given: Any, what: str) -> Array:
-    try:
-        values = np.array(given, dtype=float, ndmin=1)
-    except (TypeError, ValueError):
-        values = np.array([np.nan])
-    if not np.isfinite(values).all():
-        raise OptionError(f"{what} must hold finite numbers, not {given!r}.")
-    return values
-
-
-def _first_stage(given: Any, names: Names) -> Array:
-    given = pd.Series(given) if isinstance(given, dict) else given
-    shape, labelled = (len(names.instruments), len(names.endogenous)), hasattr(given, "loc")
-    try:
-        if labelled and given.index.inferred_type == "string":
-            given = given.loc[list(names.instruments)]
-        if labelled and given.ndim == 2 and given.columns.inferred_type == "string":
-            given = given[list(names.endogenous)]
-        values = _numbers(given, "first_stage")
-    except KeyError:
-        values = np.empty(0)
-    if values.shape != shape and (*values.shape, 1) != shape:
-        raise OptionError(
-            f"first_stage needs a row for each of {listing(names.instruments)} and a column for "
-            f"each of {listing(names.endogenous)}."
-        )
-    return values.reshape(shape)

@@ -2,45 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
 
-import numpy as np
-import pandas as pd
-
-from ivtests.core.errors import OptionError, listing
-from ivtests.core.linalg import Array
 from ivtests.core.options import checked_methods, choice, probability
 from ivtests.inference.coefficients import weak_iv_sets, weak_iv_tests
 from ivtests.inference.strength import first_stage_f
+from ivtests.models.arguments import per_regressor
 from ivtests.models.covariance_options import ALL_COV_OPTIONS
 from ivtests.models.linear.results.fit import LinearFit
 from ivtests.report.results.confidence_set import ConfidenceSet
 from ivtests.report.results.hypothesis_test import HypothesisTest
 from ivtests.report.results.weak_instruments import WeakInstruments
-
-
-def per_regressor(value: Any, names: Sequence[str], what: str) -> Array:
-    """Read one number for all the names, a number for each in order, or a mapping by name."""
-    if isinstance(value, Mapping) or (
-        isinstance(value, pd.Series) and value.index.inferred_type == "string"
-    ):
-        if set(value.keys()) != set(names):
-            raise OptionError(
-                f"{what} must name exactly {listing(names)}, not {listing(value.keys())}."
-            )
-        value = [value[name] for name in names]
-    try:
-        values = np.asarray(value, dtype=float)
-        values = np.full(len(names), values) if values.ndim == 0 else values.reshape(len(names))
-    except (TypeError, ValueError):
-        values = np.array([np.nan])
-    if not np.isfinite(values).all():
-        raise OptionError(
-            f"{what} needs a finite number for each of {listing(names)}, not {value!r}."
-        )
-    return values
 
 
 @checked_methods(ALL_COV_OPTIONS)

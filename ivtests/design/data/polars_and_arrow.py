@@ -1,0 +1,34 @@
+"""Reading the columns of polars and pyarrow as pandas Series, without importing either."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+
+def library_of(value: Any) -> str:
+    """Name the package that defines a value's type, without importing it."""
+    return str(type(value).__module__.partition(".")[0])
+
+
+def as_series(values: Any) -> pd.Series:
+    """Return one column from any supported library as a pandas Series."""
+    if isinstance(values, pd.Series):
+        return values
+    if library_of(values) == "pyarrow":
+        # Integers with a null would otherwise become floats, which merges long identifiers.
+        nullable = str(values.type).startswith(("int", "uint")) and values.null_count
+        return values.to_pandas(types_mapper=pd.ArrowDtype if nullable else None)
+    if library_of(values) == "polars":
+        if values.dtype.is_integer() and values.null_count():
+            parts = values.fill_null(0).to_numpy(), values.is_null().to_numpy()
+            return pd.Series(pd.arrays.IntegerArray(*parts), name=values.name or None)
+        series = pd.Series(values.to_numpy(), name=values.name or None)
+        if type(values.dtype).__name__ == "Enum":
+            return series.astype(pd.CategoricalDtype(values.dtype.categories.to_list()))
+        return series.astype("category") if str(values.dtype).startswith("Categ") else series
+    if isinstance(values, np.ndarray) and not values.dtype.isnative:
+        values = values.astype(values.dtype.newbyteorder("="))
+    return pd.Series(values)
