@@ -72,18 +72,20 @@ def checked_keywords(function: Function, forwarded: Collection[str] | None = Non
     parameters = inspect.signature(function).parameters.values()
     valid = [p.name for p in parameters if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)]
     valid = [name for name in valid if name not in ("self", "cls")]
-    if any(p.kind is p.VAR_KEYWORD for p in parameters):
-        if forwarded is None:
-            return function
-        valid += forwarded
+    takes_options = any(p.kind is p.VAR_KEYWORD for p in parameters)
+    valid += (forwarded or ()) if takes_options else ()
+    unchecked = takes_options and forwarded is None
 
     @functools.wraps(function)
     def checked(*args: Any, **keywords: Any) -> Any:
-        for name in keywords:
+        for name in () if unchecked else keywords:
             if name not in valid:
                 raise unknown(f"keyword of {function.__qualname__}():", name, valid)
         return function(*args, **keywords)
 
+    # Messages, Python's own too, name the call that the user typed, and not an internal class.
+    owner, _, name = function.__qualname__.rpartition(".")
+    function.__qualname__ = owner if name == "__init__" else name
     return cast(Function, checked)
 
 

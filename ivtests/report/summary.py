@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
+from abc import ABCMeta, abstractmethod
 from collections.abc import Sequence
 
 import pandas as pd
@@ -66,7 +66,7 @@ class Summary(Recallable):
         return self.as_html()
 
 
-class Report(Recallable, ABC):
+class Report(Recallable, metaclass=ABCMeta):
     """A result that shows its table when it is printed or echoed."""
 
     @abstractmethod

@@ -15,8 +15,7 @@ from ivtests.core.rows import Grouping
 from ivtests.design.data.column_types import as_numbers
 from ivtests.design.data.polars_and_arrow import as_series, library_of
 from ivtests.design.data.table import Table
-from ivtests.design.data.variables import Numeric, group_codes, grouping
-from ivtests.design.formula.missing_rules import union
+from ivtests.design.data.variables import Numeric, group_codes, grouping, union
 
 # Each variable's name, and the rows in which it is missing.
 Gaps = Sequence[tuple[str, Array | None]]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import datetime
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -188,3 +188,9 @@ def as_outcome(variable: Variable, name: str) -> Numeric:
     if len(variable.values) != 1:
         raise DataError(f"The outcome {name} must be one column, not {len(variable.values)}.")
     return variable
+
+
+def union(masks: Iterable[Array | None]) -> Array | None:
+    """Return the rows flagged by any of the masks, where None flags no row."""
+    present = [mask for mask in masks if mask is not None]
+    return np.logical_or.reduce(present) if present else None

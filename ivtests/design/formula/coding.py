@@ -12,11 +12,10 @@ import pandas as pd
 from ivtests.core.errors import DataError, FormulaError, listing, warn
 from ivtests.core.geometry import Names
 from ivtests.design.data.table import Table
-from ivtests.design.data.variables import Categorical, Numeric, Variable, as_outcome
+from ivtests.design.data.variables import Categorical, Numeric, Variable, as_outcome, union
 from ivtests.design.design import Layout
 from ivtests.design.formula.columns import Piece, code_terms, column_names, fill, piece, width_of
 from ivtests.design.formula.expressions import Evaluator, Memory
-from ivtests.design.formula.missing_rules import union
 from ivtests.design.formula.parser import Formula, display, term_name
 from ivtests.design.formula.scope import Scope
 

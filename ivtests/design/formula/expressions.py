@@ -23,9 +23,8 @@ from ivtests.core.linalg import Array
 from ivtests.design.data.column_types import as_numbers, for_expression
 from ivtests.design.data.polars_and_arrow import as_series
 from ivtests.design.data.table import Table
-from ivtests.design.data.variables import Categorical, Numeric, Variable, classify
+from ivtests.design.data.variables import Categorical, Numeric, Variable, classify, union
 from ivtests.design.formula import missing_rules
-from ivtests.design.formula.missing_rules import union
 from ivtests.design.formula.parser import BACKTICK, display
 from ivtests.design.formula.scope import Scope, syntax_tree
 from ivtests.design.formula.stateful import StatefulCall

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -16,12 +16,6 @@ _HANDLES_MISSING = (
     *("isna", "isnull", "notna", "notnull", "isnan", "isfinite", "fmax", "fmin"),
     *("fillna", "ffill", "bfill", "interpolate", "combine_first", "replace"),
 )
-
-
-def union(masks: Iterable[Array | None]) -> Array | None:
-    """Return the rows flagged by any of the masks, where None flags no row."""
-    present = [mask for mask in masks if mask is not None]
-    return np.logical_or.reduce(present) if present else None
 
 
 def is_aware(

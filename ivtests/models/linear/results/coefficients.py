@@ -1,19 +1,78 @@
-"""What each term of the formula contributes."""
+"""Inference on the coefficients: robust to weak instruments, and by term of the formula."""
 
 from __future__ import annotations
 
 from typing import Any
 
 from ivtests.core.errors import UnsupportedError
-from ivtests.core.options import checked_methods
-from ivtests.inference.coefficients import by_term
+from ivtests.core.options import checked_methods, choice, probability
+from ivtests.inference.coefficients import by_term, weak_iv_sets, weak_iv_tests
+from ivtests.models.arguments import per_regressor
+from ivtests.models.covariance_options import ALL_COV_OPTIONS
 from ivtests.models.linear.results.fit import LinearFit
+from ivtests.report.results.confidence_set import ConfidenceSet
+from ivtests.report.results.hypothesis_test import HypothesisTest
 from ivtests.report.results.terms import TermTests, VarianceDecomposition
 
 
-@checked_methods()
-class TermMethods(LinearFit):
-    """Joint tests, and shares of the explained variation, by term."""
+@checked_methods(ALL_COV_OPTIONS)
+class CoefficientMethods(LinearFit):
+    """What can be said of the effect?"""
+
+    def weak_iv_test(
+        self, value: Any = 0, *, method: str = "ar", cov: str | None = None, **cov_config: Any
+    ) -> HypothesisTest:
+        r"""Test the endogenous regressors' coefficients, however weak the instruments are.
+
+        Anderson and Rubin's statistic is the F of the instruments in the regression of
+        :math:`y - Y\beta_0` on W: :math:`F(k_2, n - L)`, or :math:`F(k_2, C - 1)` with clusters.
+        All three methods assume valid instruments.
+
+        Parameters
+        ----------
+        value : float, sequence or dict
+            The coefficients under the null: one for all, one each in order, or by name.
+        method : {"ar", "lm", "clr"}
+            Anderson-Rubin works under every covariance, and jointly for several regressors.
+            Kleibergen's LM and Moreira's conditional likelihood ratio have more power with many
+            instruments, and need homoskedastic errors and one regressor.
+        cov : str, optional
+            Any covariance that ``fit`` takes, with its options. By default, the fit's.
+
+        Returns
+        -------
+        HypothesisTest
+        """
+        choice("method", method, weak_iv_tests.METHODS)
+        values = per_regressor(value, self._geometry.names.endogenous, "value")
+        return weak_iv_tests.weak_iv_test(
+            self._geometry, self._covariance(cov, cov_config).cov, values, method
+        )
+
+    def weak_iv_confidence_set(
+        self, alpha: float = 0.05, *, method: str = "ar", cov: str | None = None, **cov_config: Any
+    ) -> ConfidenceSet:
+        """Return the values of the one endogenous coefficient that `weak_iv_test` does not reject.
+
+        The set covers the truth with probability 1 - alpha at any instrument strength. It can be
+        an interval, several pieces, the whole line, or empty.
+
+        Parameters
+        ----------
+        alpha : float
+            One less the confidence level.
+        method, cov
+            As in `weak_iv_test`.
+
+        Returns
+        -------
+        ConfidenceSet
+        """
+        choice("method", method, weak_iv_tests.METHODS)
+        chosen = self._covariance(cov, cov_config).cov
+        return weak_iv_sets.confidence_set(
+            self._geometry, chosen, probability("alpha", alpha), method
+        )
 
     def term_tests(self) -> TermTests:
         """Test each term's coefficients jointly, such as all the dummies of ``C(occupation)``.

@@ -17,6 +17,7 @@ from ivtests.design.formula.constraints import Constraints
 from ivtests.inference.build_test import build_test
 from ivtests.inference.coefficients import wald
 from ivtests.inference.exogeneity.expanded_regression import explained_share
+from ivtests.models.arguments import ColumnNames, pick_columns
 from ivtests.models.fitted import FittedModel
 from ivtests.report.formats.blocks import Block, Facts
 from ivtests.report.formats.numbers import number, p_value
@@ -38,6 +39,20 @@ class LinearFit(FittedModel):
     ) -> None:
         super().__init__(model, design, choice, estimate)
         self._method, self._kappa = method, kappa
+
+    def _subset(self, variables: ColumnNames) -> list[int] | None:
+        if variables is None or not self._geometry.G:
+            return None
+        terms, endogenous = self._design.layout.terms, self._geometry.names.endogenous
+        subset = pick_columns(variables, endogenous, terms, "endogenous regressor")
+        return None if len(subset) == len(endogenous) else subset
+
+    def _instruments(self, instruments: ColumnNames) -> list[int] | None:
+        if instruments is None or not self._geometry.k2:
+            return None
+        return pick_columns(
+            instruments, self._geometry.names.instruments, self._design.layout.terms, "instrument"
+        )
 
     @property
     def method(self) -> str:

@@ -9,19 +9,21 @@ from ivtests.core.errors import OptionError
 from ivtests.core.estimators.k_class import k_class
 from ivtests.core.options import probability
 from ivtests.inference import diagnostics
-from ivtests.models.linear.results.coefficients import TermMethods
+from ivtests.models.linear.results.coefficients import CoefficientMethods
+from ivtests.models.linear.results.exogeneity import ExogeneityMethods
 from ivtests.models.linear.results.first_stage import FirstStageResults
-from ivtests.models.linear.results.power import PowerMethods
-from ivtests.models.linear.results.prediction import RowMethods
-from ivtests.models.linear.results.strength import WeakInstrumentMethods
-from ivtests.models.linear.results.validity import OveridMethods
+from ivtests.models.linear.results.prediction import PredictionMethods
+from ivtests.models.linear.results.strength import StrengthMethods
+from ivtests.models.linear.results.validity import ValidityMethods
 from ivtests.report.property_or_method import property_or_method
 from ivtests.report.results.diagnostics import Diagnostics, headline_grid
 from ivtests.report.results.hypothesis_test import HypothesisTest
 from ivtests.report.summary import Summary
 
 
-class IVResults(OveridMethods, WeakInstrumentMethods, PowerMethods, TermMethods, RowMethods):
+class IVResults(
+    ExogeneityMethods, ValidityMethods, StrengthMethods, CoefficientMethods, PredictionMethods
+):
     """A fitted linear IV model, with its specification tests as methods.
 
     Attributes answer to linearmodels' and to statsmodels' names. ``summary``, ``sargan`` and the

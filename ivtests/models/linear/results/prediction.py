@@ -16,7 +16,7 @@ from ivtests.models.linear.results.fit import LinearFit
 
 
 @checked_methods()
-class RowMethods(LinearFit):
+class PredictionMethods(LinearFit):
     """Residuals and predictions, under linearmodels' and statsmodels' names."""
 
     @cached_property

@@ -12,13 +12,13 @@ from ivtests.core.options import checked_methods
 from ivtests.inference.validity import difference_in_j, sargan_hansen
 from ivtests.models.arguments import ColumnNames
 from ivtests.models.covariance_options import ALL_COV_OPTIONS
-from ivtests.models.linear.results.exogeneity import ExogeneityMethods
+from ivtests.models.linear.results.fit import LinearFit
 from ivtests.report.property_or_method import property_or_method
 from ivtests.report.results.hypothesis_test import HypothesisTest
 
 
 @checked_methods(ALL_COV_OPTIONS)
-class OveridMethods(ExogeneityMethods):
+class ValidityMethods(LinearFit):
     """Are the instruments valid?"""
 
     @property
