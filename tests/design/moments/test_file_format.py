@@ -11,7 +11,7 @@ from statsmodels.datasets import grunfeld
 
 from ivtests import IV2SLS, CrossProducts, DataError, PeriodModel
 
-FIXTURES = Path(__file__).parent / "fixtures"
+FIXTURES = Path(__file__).parents[2] / "fixtures"
 TERMS = "invest + value + C(capital > 100) + lag(value, 1)"
 
 
