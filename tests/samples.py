@@ -3,6 +3,8 @@
 import numpy as np
 import pandas as pd
 
+from ivtests import IV2SLS
+
 MROZ = "lwage ~ 1 + exper + expersq + [educ ~ motheduc + fatheduc]"
 ONE = "y ~ 1 + x1 + x2 + [w1 ~ z1 + z2 + z3]"
 TWO = "y ~ 1 + x1 + x2 + [w1 + w2 ~ z1 + z2 + z3 + z4]"
@@ -37,3 +39,22 @@ def assert_rate(rejections, expected, errors=3.5):
     """Hold a simulated rate within a few of its own standard errors."""
     margin = errors * np.sqrt(expected * (1 - expected) / len(rejections))
     assert abs(np.mean(rejections) - expected) < margin, (np.mean(rejections), expected, margin)
+
+
+def fit(formula, data, **options):
+    return IV2SLS.from_formula(formula, data, **options).fit()
+
+
+def same(left, right, rtol=1e-9):
+    assert_close(battery(left), battery(right), rtol)
+
+
+def with_control(term):
+    return f"y ~ x1 + {term} + [w1 ~ z1 + z2]"
+
+
+MIXED = "y ~ x1 + count + label + [w1 ~ z1 + z2 + flag]"
+
+
+def halve(x):
+    return np.where(x > 0, 0.5, 0.0)

@@ -103,6 +103,7 @@ def test_untidy_effects(data):
         res.predict(arrays[1], arrays[2])
 
 
+@pytest.mark.slow
 def test_levels_in_a_two_period_panel():
     rng, pvalues, entity = np.random.default_rng(9), [], np.arange(600) // 2
     for _ in range(2000):

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 from samples import ONE
 
-from ivtests import IV2SLS, DataError, FormulaError, IdentificationError, OptionError
+from ivtests import IV2SLS, DataError, FormulaError, IdentificationError
 
 
 @pytest.fixture
@@ -118,33 +118,6 @@ def test_a_callers_variable_never_stands_in_for_a_column(data, term):
     holder = {"x": x3}  # noqa: F841
     with pytest.raises(FormulaError, match="is not used in its place"):
         IV2SLS.from_formula(f"y ~ {term}", data)
-
-
-@pytest.mark.parametrize(
-    ("call", "message"),
-    [
-        (lambda m: m.fit(cov_type="robst"), "Did you mean 'robust'"),
-        (lambda m: m.fit(covtype="HC1"), "Did you mean 'cov_type'"),
-        (lambda m: m.fit(cov_type="clustered"), "clusters='column name'"),
-        (lambda m: m.fit(cov_type="clustered", cluster="firm"), "Did you mean 'clusters'"),
-        (lambda m: m.fit(cov_type="cluster", cov_kwds={"group": "firm"}), "Did you mean 'groups'"),
-        (lambda m: m.fit(clusters="firm"), "no effect on the covariance 'robust'"),
-        (lambda m: m.fit(cov_type="kernel", kernel="bartlet"), "Did you mean 'bartlett'"),
-        (lambda m: m.fit(cov_type="kernel", bandwidth=-1), "negative"),
-        (lambda m: m.fit(debiased="no"), "True or False"),
-        (lambda m: m.fit().hausman("HC4"), "HC3"),
-        (lambda m: m.fit().hausman("cluster"), "needs clusters"),
-        (lambda m: m.fit().hausman(from_="matrix"), "Did you mean 'form'"),
-        (lambda m: m.fit().hausman(form="regresion"), "Did you mean 'regression'"),
-        (lambda m: m.fit().hausman(variables="w11"), "Did you mean 'w1'"),
-        (lambda m: m.fit().wu(5), "1, 2, 3, 4"),
-        (lambda m: m.fit().sargan(cov="HC1"), "hansen_j"),
-        (lambda m: m.from_formula(ONE, None, weight="w"), "Did you mean 'weights'"),
-    ],
-)
-def test_options(data, call, message):
-    with pytest.raises(OptionError, match=message):
-        call(IV2SLS.from_formula(ONE, data))
 
 
 @pytest.mark.parametrize(

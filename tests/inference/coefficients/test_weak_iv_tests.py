@@ -89,6 +89,7 @@ def test_the_set_follows_the_units(data):
     assert_close(np.array(sets[0]) * 1e-15, sets[1])
 
 
+@pytest.mark.slow
 def test_coverage_with_irrelevant_instruments():
     rng, covered = np.random.default_rng(2), []
     for _ in range(1500):

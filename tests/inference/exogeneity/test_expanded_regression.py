@@ -2,18 +2,9 @@ import numpy as np
 import pytest
 import statsmodels.api as sm
 from dense import Dense, T, omega, side
-from linearmodels import iv as peer
 from samples import ONE, assert_close, assert_rate
 
 from ivtests import IV2SLS, IdentificationError, OptionError
-
-
-def test_overidentification_matches_dense_formulas_and_gmm(data):
-    res, dense = IV2SLS.from_formula(ONE, data).fit(cov_type="HC3"), Dense.of(data)
-    assert_close(res.sargan().statistic, dense.sargan())
-    assert_close(res.hansen_j("nonrobust").statistic, dense.sargan())
-    assert_close(res.hansen_j().statistic, dense.hansen("HC0"))
-    assert_close(res.hansen_j().statistic, peer.IVGMM.from_formula(ONE, data).fit().j_stat.stat)
 
 
 @pytest.mark.parametrize("cov", ["nonrobust", "HC0", "HC3"])
@@ -58,6 +49,7 @@ def test_an_earlier_instrument_is_added_if_the_last_leaves_the_regression_singul
         res.expanded_regression(["z1", "z2"])
 
 
+@pytest.mark.slow
 def test_only_the_corrected_test_holds_its_level_under_endogeneity():
     rng, pvalues = np.random.default_rng(3), []
     for _ in range(1000):

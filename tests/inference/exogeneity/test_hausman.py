@@ -112,6 +112,7 @@ def test_notes(data):
     assert "absorb" not in " ".join(crowded.hausman("HC2").notes)
 
 
+@pytest.mark.slow
 def test_rejection_rates():
     """T2 is exact for Gaussian errors; under heteroskedasticity only the robust form holds."""
     rng, pvalues = np.random.default_rng(7), []

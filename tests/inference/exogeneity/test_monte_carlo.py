@@ -70,6 +70,7 @@ def coin(rng, size):
 
 
 @pytest.mark.parametrize(("dist", "n"), [("cauchy", 20), (coin, 10)])
+@pytest.mark.slow
 def test_level_is_exact_with_irrelevant_instruments(dist, n):
     """The coin on a design of dummies ties often, which only random tie-breaking survives."""
     rng, pvalues = np.random.default_rng(11), []

@@ -25,6 +25,7 @@ def brute_force(res, Z, X1, mean, errors, reps):
 
 
 @pytest.mark.parametrize(("formula", "names"), [(ONE, ["w1"]), (TWO, ["w1", "w2"])])
+@pytest.mark.slow
 def test_power_matches_brute_force(formula, names):
     d, rng, rho = simulated(6, n=30), np.random.default_rng(0), 0.6
     res = IV2SLS.from_formula(formula, d).fit()
@@ -74,6 +75,7 @@ def test_collinear_first_stage_residuals_keep_the_level(card):
     assert table["power(educ)"].iloc[1] > 0.8
 
 
+@pytest.mark.slow
 def test_conditional_power_matches_simulation():
     d, rng = simulated(6, n=30), np.random.default_rng(0)
     res = IV2SLS.from_formula(ONE, d).fit()

@@ -56,6 +56,7 @@ def test_information_as_values_and_its_refusals(data):
 
 
 @pytest.mark.parametrize(("delta", "new", "old"), [(0, 0.05, 0.05), (2, 0.344, 0.128)])
+@pytest.mark.slow
 def test_level_and_power_on_the_papers_binary_design(delta, new, old):
     rng, pvalues = np.random.default_rng(1), []
     for _ in range(1500):
@@ -69,6 +70,7 @@ def test_level_and_power_on_the_papers_binary_design(delta, new, old):
         assert_rate(rejections, rate)
 
 
+@pytest.mark.slow
 def test_the_robust_form_holds_its_level():
     rng, rejections = np.random.default_rng(2), []
     for _ in range(1500):

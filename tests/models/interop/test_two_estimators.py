@@ -80,6 +80,7 @@ def test_an_information_set(data):
         assert_close(hausman(iv, ols, information=information).stat, expected)
 
 
+@pytest.mark.slow
 def test_likelihood_models_hold_their_level():
     """Poisson and Gamma quasi-likelihood estimate the same mean, and neither need be efficient."""
     rng, rejections = np.random.default_rng(0), []

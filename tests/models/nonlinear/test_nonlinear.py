@@ -141,6 +141,7 @@ def test_ivglm_matches_dense_formulas(family):
     assert str(pickle.loads(pickle.dumps(res))) == str(res)
 
 
+@pytest.mark.slow
 def test_levels():
     rng, pvalues = np.random.default_rng(4), []
     for _ in range(500):

@@ -165,6 +165,7 @@ def test_refusals(d):
     assert "more entities" in few.notes[0]
 
 
+@pytest.mark.slow
 def test_levels():
     rng, pvalues = np.random.default_rng(8), []
     for _ in range(800):
