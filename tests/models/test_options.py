@@ -31,3 +31,11 @@ from ivtests import IV2SLS, OptionError
 def test_options(data, call, message):
     with pytest.raises(OptionError, match=message):
         call(IV2SLS.from_formula(ONE, data))
+
+
+@pytest.mark.parametrize(
+    "call", [lambda res: res.weak_iv_test(valeu=1), lambda res: res.weak_iv_test(1, "ar", "HC1")]
+)
+def test_no_message_names_an_internal_class(data, call):
+    with pytest.raises(TypeError, match=r"(^| )weak_iv_test\(\)"):
+        call(IV2SLS.from_formula(ONE, data).fit())
