@@ -10,7 +10,7 @@ ROOT = Path(__file__).parent.parent
 BLOCKS = re.compile(r"```python\n(.*?)```(?:\n\n```text\n(.*?)```)?", re.DOTALL)
 PAGES = [
     p
-    for p in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))
+    for p in (ROOT / "README.md", *sorted(ROOT.glob("docs/*/*.md")))
     if BLOCKS.search(p.read_text("utf-8"))
 ]
 

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from ivtests import IV2SLS
 
-DOCS = Path(__file__).parents[2] / "docs"
+DOCS = Path(__file__).parents[2] / "docs" / "about"
 CELLS, EXTRA = DOCS / "validation.csv", DOCS / "validation-extra.csv"
 PAPERS = {
     "matrix_hausman": "Papadopoulos",
@@ -122,7 +122,7 @@ def draw(cells, growth):
     right.set(xlabel="correlation of the two equations' errors", ylabel="rejection rate at 5%")
     right.set(title="Overidentification tests, with valid instruments", ylim=(0, 0.8))
     right.legend(fontsize="small")
-    figure.savefig(DOCS / "figures" / "validation.png", dpi=100)
+    figure.savefig(DOCS.parent / "figures" / "validation.png", dpi=100)
 
 
 def text():
