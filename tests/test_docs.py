@@ -30,3 +30,9 @@ def test_quickstart(capsys):
     printed = capsys.readouterr().out
     for expected in ("Hausman", "10.7012", "Sargan", "Expanded regression", "Monte Carlo"):
         assert expected in printed
+
+
+def test_the_readmes_links_lead_to_pages():
+    links = re.findall(r"\]\((docs/[\w./-]+)", (ROOT / "README.md").read_text("utf-8"))
+    assert links
+    assert [link for link in links if not (ROOT / link).exists()] == []

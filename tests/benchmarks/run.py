@@ -225,14 +225,14 @@ BENCHMARKS = {
 def main(names):
     if set(names) - set(BENCHMARKS):
         sys.exit(f"The benchmarks are: {', '.join(BENCHMARKS)}")
-    print("| Work | Measured | Target | Met |\n|---|---|---|---|")
-    missed = False
+    print("| Work | Measured |\n|---|---|")
+    missed = []
     for name in names or BENCHMARKS:
         for row in BENCHMARKS[name]():
-            verdict = "" if row.met is None else "yes" if row.met else "**no**"
-            print(f"| {row.work} | {row.measured} | {row.target} | {verdict} |", flush=True)
-            missed |= verdict == "**no**"
-    return int(missed)
+            print(f"| {row.work} | {row.measured} |", flush=True)
+            if row.met is not None and not row.met:
+                missed.append(f"Short of its target, {row.target}: {row.work}")
+    return "\n".join(missed) or 0
 
 
 if __name__ == "__main__":
