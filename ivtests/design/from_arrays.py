@@ -12,9 +12,10 @@ from ivtests.core.errors import DataError, IdentificationError, listing
 from ivtests.core.geometry import Names
 from ivtests.core.linalg import Array
 from ivtests.design.data.column_types import as_numbers
+from ivtests.design.data.extras import Extras
 from ivtests.design.data.memory_limit import require_room
 from ivtests.design.data.polars_and_arrow import as_series, library_of
-from ivtests.design.data.sample import Extras, Gaps, Sample
+from ivtests.design.data.sample import Gaps, Sample
 from ivtests.design.data.table import Table
 from ivtests.design.data.variables import Categorical, Numeric, Variable, as_outcome, classify
 from ivtests.design.design import Layout

@@ -10,8 +10,9 @@ import pandas as pd
 
 from ivtests.core.errors import DataError
 from ivtests.core.linalg import Array
+from ivtests.design.data.extras import Extras
 from ivtests.design.data.memory_limit import require_room
-from ivtests.design.data.sample import Extras, Sample
+from ivtests.design.data.sample import Sample
 from ivtests.design.data.table import Table
 from ivtests.design.data.variables import Variable
 from ivtests.design.formula.coding import Coding, FittedFormula, announced, evaluate

@@ -9,10 +9,12 @@ import numpy as np
 
 from ivtests.core.errors import DataError, OptionError, counted
 from ivtests.core.rows import Grouping
+from ivtests.design.data.extras import Extras
+from ivtests.design.data.labels import grouping, read_groups
 from ivtests.design.data.polars_and_arrow import as_series
-from ivtests.design.data.sample import Extras, Sample, read_groups, side_columns
+from ivtests.design.data.sample import Sample
+from ivtests.design.data.side_columns import side_columns
 from ivtests.design.data.table import Table
-from ivtests.design.data.variables import grouping
 from ivtests.design.formula.scope import Scope
 from ivtests.design.from_formula import FormulaDesign, read_formula
 

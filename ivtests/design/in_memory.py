@@ -17,10 +17,11 @@ from ivtests.core.identify import assemble, too_few_rows
 from ivtests.core.linalg import Array
 from ivtests.core.rows import Grouping, MemoryRows
 from ivtests.core.space import span
+from ivtests.design.data.extras import Extras
+from ivtests.design.data.labels import cluster_groupings, grouping, read_groups
 from ivtests.design.data.memory_limit import require_room
-from ivtests.design.data.sample import Extras, Sample, cluster_groupings, read_groups
+from ivtests.design.data.sample import Sample
 from ivtests.design.data.table import Table
-from ivtests.design.data.variables import grouping
 from ivtests.design.design import Design, Layout
 
 

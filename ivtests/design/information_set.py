@@ -9,7 +9,8 @@ import numpy as np
 from ivtests.core.errors import DataError, FormulaError, counted
 from ivtests.core.linalg import Array
 from ivtests.design.data.column_types import as_numbers
-from ivtests.design.data.sample import Sample, side_columns
+from ivtests.design.data.sample import Sample
+from ivtests.design.data.side_columns import side_columns
 from ivtests.design.data.table import Table
 from ivtests.design.data.variables import Numeric
 from ivtests.design.formula.columns import code_terms

@@ -13,7 +13,6 @@ import pandas as pd
 
 from ivtests.core.errors import DataError, counted, listing
 from ivtests.core.linalg import Array
-from ivtests.core.rows import Grouping
 from ivtests.design.data.column_types import as_numbers
 from ivtests.design.data.polars_and_arrow import as_series
 
@@ -68,7 +67,7 @@ class Categorical:
             codes, levels = series.array.codes, series.dtype.categories.tolist()
             order = levels
         else:
-            codes, uniques = _factorize(series, name)
+            codes, uniques = factorize(series, name)
             levels = uniques.tolist()
             order = sorted_levels(levels)
         found = cls(codes, tuple(levels), contrast)
@@ -117,27 +116,12 @@ def sorted_levels(levels: Sequence[Any]) -> list[Any]:
         return sorted(levels, key=lambda level: (type(level).__name__, str(level)))
 
 
-def _factorize(series: pd.Series, name: str) -> tuple[Array, pd.Index]:
+def factorize(series: pd.Series, name: str) -> tuple[Array, pd.Index]:
     try:
         codes, uniques = pd.factorize(series)
     except (TypeError, NotImplementedError):
         raise DataError(f"{name} holds lists or other values that cannot be labels.") from None
     return codes, uniques
-
-
-def group_codes(series: pd.Series, name: str) -> Array:
-    """Number a column's distinct labels in any order, with -1 for missing values."""
-    codes, uniques = _factorize(series, name)
-    if uniques.dtype.kind in "OU":
-        for empty in np.flatnonzero(np.asarray(uniques, dtype=object) == ""):
-            codes[codes == empty] = -1
-    return codes
-
-
-def grouping(codes: Array) -> Grouping:
-    """Return the grouping of codes that are never missing, closing any gaps among them."""
-    present = np.bincount(codes) > 0
-    return Grouping(codes if present.all() else (present.cumsum() - 1)[codes], int(present.sum()))
 
 
 def classify(values: Any, name: str) -> Variable:

@@ -14,7 +14,9 @@ from ivtests.core.factor import Factor
 from ivtests.core.linalg import Array
 from ivtests.core.rows import MemoryRows
 from ivtests.design.data.column_types import as_numbers
-from ivtests.design.data.sample import Extras, Sample, read_groups
+from ivtests.design.data.extras import Extras
+from ivtests.design.data.labels import read_groups
+from ivtests.design.data.sample import Sample
 from ivtests.design.data.table import Table
 from ivtests.design.data.variables import Categorical, Variable, as_outcome, sorted_levels
 from ivtests.design.formula.columns import Piece, width_of

@@ -12,10 +12,10 @@ from ivtests.core.factor import Factor
 from ivtests.core.linalg import Array, triangularise
 from ivtests.core.options import whole_number
 from ivtests.core.rows import BLOCK_ROWS, Grouping, MemoryRows
+from ivtests.design.data.labels import group_codes
 from ivtests.design.data.memory_limit import require_room
 from ivtests.design.data.sample import Sample
 from ivtests.design.data.table import Table
-from ivtests.design.data.variables import group_codes
 from ivtests.design.from_panel import repeated_period, repeated_row
 from ivtests.design.moments.store import Cells
 from ivtests.design.moments.stored_levels import Label, coded_periods

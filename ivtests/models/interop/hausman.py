@@ -13,7 +13,7 @@ from ivtests.core.covariance.choices import Covariance
 from ivtests.core.errors import DataError, OptionError, UnsupportedError, listing
 from ivtests.core.linalg import Array
 from ivtests.core.options import checked_keywords
-from ivtests.design.data.sample import cluster_groupings, read_groups
+from ivtests.design.data.labels import cluster_groupings, read_groups
 from ivtests.design.information_set import columns_on
 from ivtests.inference.exogeneity import two_estimators
 from ivtests.models.arguments import pick_columns

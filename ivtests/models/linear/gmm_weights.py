@@ -14,7 +14,7 @@ from ivtests.core.covariance.kernels import automatic_bandwidth
 from ivtests.core.linalg import Array
 from ivtests.core.options import flag
 from ivtests.core.rows import Grouping
-from ivtests.design.data.variables import grouping
+from ivtests.design.data.labels import grouping
 from ivtests.design.design import Design
 from ivtests.models.covariance_options import ALL_COV_OPTIONS, read_covariance
 
