@@ -24,12 +24,17 @@ ABSORB_NOISE = 1e-10
 
 
 class Effects:
-    """The projection off several sets of dummies, under optional weights."""
+    """The projection off several sets of dummies, under optional weights.
 
-    def __init__(self, groupings: Sequence[Grouping], weights: Array | None = None) -> None:
-        self.groupings = tuple(groupings)
-        self.weights = weights
-        self._first, *self._rest = _without_implied(groupings)
+    `singletons` counts the rows that were left out beforehand, since the dummies fit them exactly.
+    """
+
+    def __init__(
+        self, groupings: Sequence[Grouping], weights: Array | None = None, singletons: int = 0
+    ) -> None:
+        self.groupings = tuple(_without_implied(groupings))
+        self.weights, self.singletons = weights, singletons
+        self._first, *self._rest = self.groupings
         self._totals = np.bincount(self._first.codes, weights, self._first.size)
         self._starts = np.cumsum([0, *(grouping.size for grouping in self._rest)])
         self._ranks_outside: dict[tuple[bool, ...], int] = {}
@@ -67,13 +72,13 @@ class Effects:
 
     def demean(self, values: Array) -> None:
         """Replace each row of `values`, a column of the data, by its residuals on the effects."""
+        # Taken first: what is left of a column that one effect spans is rounding, and no scale.
+        lengths = np.sqrt([self._weighted(column) @ column for column in values if self._rest])
         for column in values:
             column -= self._means(column)[self._first.codes]
         if not self._rest:
             return
         right = np.column_stack([self._sums(column) for column in values])
-        weights = 1.0 if self.weights is None else self.weights
-        lengths = np.sqrt([(column * weights) @ column for column in values])
         solution = self._solve(right, lengths)
         offsets = (self._shares @ solution).T
         for column, effects, offset in zip(values, solution.T.copy(), offsets.copy()):
@@ -190,7 +195,7 @@ class RemovedEffects(Effects):
     """Effects that were projected out elsewhere, of which only the rank is known."""
 
     def __init__(self, rank: int) -> None:
-        self.rank, self.groupings = rank, ()
+        self.rank, self.groupings, self.singletons = rank, (), 0
 
 
 def _without_implied(groupings: Sequence[Grouping]) -> list[Grouping]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ivtests.core.errors import DataError, IdentificationError, counted, listing
 from ivtests.core.geometry import Geometry, Names
-from ivtests.core.linalg import column_lengths
+from ivtests.core.linalg import Array, column_lengths
 from ivtests.core.rank import echelon
 from ivtests.core.space import Space
 
@@ -17,11 +17,12 @@ NEARLY_COLLINEAR = 1e-5
 
 
 def identify(
-    space: Space, names: Names, repeated_controls: Sequence[str] = ()
+    space: Space, names: Names, repeated_controls: Sequence[str] = (), spreads: Array | None = None
 ) -> tuple[Geometry, list[str]]:
     """Return the geometry of the columns [controls, instruments, endogenous, ..., outcome].
 
-    The list holds a sentence for each collinearity that the user should hear of.
+    The list holds a sentence for each collinearity that the user should hear of. `spreads` holds
+    the columns' lengths about their means before any effects were taken out.
     """
     geometry = assemble(space, names)
     labels = [*names.controls, *names.instruments, *names.endogenous]
@@ -37,7 +38,9 @@ def identify(
             f"The model has no regressor left to estimate. {'; '.join(dropped.values())}".strip()
         )
     if geometry.n <= geometry.L:
-        raise too_few_rows(space.nobs, first_endogenous + space.absorbed)
+        raise too_few_rows(
+            space.reported_nobs, first_endogenous + space.absorbed + space.singletons
+        )
     unusable = [f"{name} is among the controls" for name in repeated_controls]
     unusable += [text for j, text in dropped.items() if j >= first_instrument]
     _require_enough_instruments(geometry, unusable)
@@ -47,7 +50,7 @@ def identify(
     if dropped:
         more = f"; and {len(dropped) - 5:,} more" if len(dropped) > 5 else ""
         notes.append(f"Dropped as collinear: {'; '.join(list(dropped.values())[:5])}{more}.")
-    return geometry, notes + _near_collinearity(space, labels)
+    return geometry, notes + near_collinearity(space, labels, spreads)
 
 
 def assemble(space: Space, names: Names) -> Geometry:
@@ -143,11 +146,11 @@ def _require_first_stage(g: Geometry) -> None:
         )
 
 
-def _near_collinearity(space: Space, labels: Sequence[str]) -> list[str]:
+def near_collinearity(space: Space, labels: Sequence[str], spreads: Array | None) -> list[str]:
+    """Return a sentence on the columns that the earlier ones, with any effects, almost span."""
+    spreads = space.spread if spreads is None else spreads
     close = [
-        j
-        for j in range(len(labels))
-        if 0 < space.own_lengths[j] < NEARLY_COLLINEAR * space.spread[j]
+        j for j in range(len(labels)) if 0 < space.own_lengths[j] < NEARLY_COLLINEAR * spreads[j]
     ]
     if not close:
         return []

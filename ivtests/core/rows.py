@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import NamedTuple, NoReturn, Protocol
+from typing import Any, NamedTuple, NoReturn, Protocol
 
 import numpy as np
 
@@ -28,12 +28,19 @@ BlockFunction = Callable[[Block], Array]
 class Grouping(NamedTuple):
     """A partition of the rows: a code per row, from 0 to `size` - 1.
 
-    Rows that are not in memory have no codes, and are grouped by the `columns` named.
+    `source` is what the design made it from. Rows that are not in memory have no codes.
     """
 
     codes: Array
     size: int
-    columns: tuple[str, ...] = ()
+    source: Any = None
+
+    @classmethod
+    def of(cls, codes: Array, source: Any = None) -> Grouping:
+        """Return the grouping of codes that are never missing, closing any gaps among them."""
+        present = np.bincount(codes) > 0
+        closed = codes if present.all() else (present.cumsum() - 1)[codes]
+        return cls(closed, int(present.sum()), source)
 
     def crossed(self, other: Grouping) -> Grouping:
         """Return the partition into the non-empty intersections."""

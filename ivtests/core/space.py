@@ -59,6 +59,15 @@ class Space:
     def absorbed(self) -> int:
         return 0 if self.effects is None else self.effects.rank
 
+    @property
+    def singletons(self) -> int:
+        """The rows that tables count, but that carry no information and are not among `nobs`."""
+        return 0 if self.effects is None else self.effects.singletons
+
+    @property
+    def reported_nobs(self) -> int:
+        return self.nobs + self.singletons
+
     def axes(self, start: int, stop: int) -> Array:
         """Return the basis vectors from `start` up to `stop`."""
         return np.eye(len(self.coordinates), stop - start, -start)

@@ -72,8 +72,14 @@ class Design:
 
     def _arrange(self, layout: Layout) -> list[str]:
         self.layout = layout
-        self.geometry, notes = identify(self._span(layout), layout.names, layout.repeated_controls)
+        self.geometry, notes = identify(
+            self._span(layout), layout.names, layout.repeated_controls, self._spreads(layout)
+        )
         return notes
+
+    def _spreads(self, layout: Layout) -> Array | None:
+        """Return the columns' lengths about their means, if a transform has changed them."""
+        return None
 
     def _span(self, layout: Layout) -> Space:
         factor, rows, effects = self._reduced
@@ -109,6 +115,10 @@ class Design:
 
     def clustered(self, clusters: Any) -> tuple[Design, tuple[Grouping, ...]]:
         """Return the design on the rows that have a cluster, and those rows' groupings."""
+        raise self.needs_rows("A clustered covariance")
+
+    def cluster_option(self, ways: Sequence[Grouping]) -> Any:
+        """Return what `clustered` takes to give these groupings again."""
         raise self.needs_rows("A clustered covariance")
 
     def regressors_for(self, data: Any) -> pd.DataFrame:

@@ -12,7 +12,7 @@ from ivtests.core.errors import DataError, IdentificationError, listing
 from ivtests.core.geometry import Names
 from ivtests.core.linalg import Array
 from ivtests.design.data.column_types import as_numbers
-from ivtests.design.data.extras import Extras
+from ivtests.design.data.extras import DataOptions, Extras
 from ivtests.design.data.memory_limit import require_room
 from ivtests.design.data.polars_and_arrow import as_series, library_of
 from ivtests.design.data.sample import Gaps, Sample
@@ -166,8 +166,7 @@ def design_from_arrays(
     exog: Any,
     endog: Any,
     instruments: Any,
-    weights: Any = None,
-    absorb: Any = None,
+    options: DataOptions = DataOptions(),
     exog_role: str = "exog",
 ) -> ArrayDesign:
     given = zip(ROLES, (exog, instruments, endog, dependent))
@@ -177,7 +176,7 @@ def design_from_arrays(
         raise DataError(f"dependent must be one column, not {len(outcome)}.")
     outcome[0] = outcome[0][0], as_outcome(outcome[0][1], listing(outcome[0][0]))
     base, gaps = common_rows(inputs), gaps_in(inputs)
-    extras = Extras.read(weights, absorb, None, Extras().sample(base, gaps))
+    extras = Extras.read(options, None, Extras().sample(base, gaps))
     sample = extras.sample(base, gaps)
     require_rows(sample, 0)
 

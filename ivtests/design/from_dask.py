@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NoReturn
 
@@ -123,7 +123,7 @@ class DaskRows:
         self, groupings: tuple[Grouping, ...], function: BlockFunction
     ) -> list[Array]:
         return [
-            products for _, products in self.by_group([way.columns for way in groupings], function)
+            products for _, products in self.by_group([way.source for way in groupings], function)
         ]
 
     def gather(self, function: BlockFunction, purpose: str) -> NoReturn:
@@ -159,6 +159,9 @@ class DaskDesign(MomentDesign):
     def _rows(self, factor: Factor) -> Rows:
         self._dask_rows = DaskRows(self._frame, self._reducer, self.fitted_formula.coding, factor)
         return self._dask_rows
+
+    def cluster_option(self, ways: Sequence[Grouping]) -> list[str]:
+        return [name for way in ways for name in way.source]
 
     def clustered(self, clusters: Any) -> tuple[DaskDesign, tuple[Grouping, ...]]:
         names = [clusters] if isinstance(clusters, str) else clusters

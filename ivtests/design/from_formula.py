@@ -10,7 +10,7 @@ import pandas as pd
 
 from ivtests.core.errors import DataError
 from ivtests.core.linalg import Array
-from ivtests.design.data.extras import Extras
+from ivtests.design.data.extras import DataOptions, Extras
 from ivtests.design.data.memory_limit import require_room
 from ivtests.design.data.sample import Sample
 from ivtests.design.data.table import Table
@@ -67,15 +67,13 @@ class FormulaDesign(MemoryDesign):
         return self.fitted_formula.regressors(data, self.geometry.names.regressors)
 
 
-def design_from_formula(
-    text: str, data: Any, weights: Any = None, absorb: Any = None
-) -> FormulaDesign:
+def design_from_formula(text: str, data: Any, options: DataOptions) -> FormulaDesign:
     formula, table = read_formula(text), Table(data)
     return FormulaDesign(
         formula,
         table,
         Scope(formula.factors, table),
-        lambda sample: Extras.read(weights, absorb, table, sample),
+        lambda sample: Extras.read(options, table, sample),
     )
 
 

@@ -10,10 +10,8 @@ import numpy as np
 from ivtests.core.errors import DataError, OptionError, counted
 from ivtests.core.rows import Grouping
 from ivtests.design.data.extras import Extras
-from ivtests.design.data.labels import grouping, read_groups
-from ivtests.design.data.polars_and_arrow import as_series
+from ivtests.design.data.labels import read_labels
 from ivtests.design.data.sample import Sample
-from ivtests.design.data.side_columns import side_columns
 from ivtests.design.data.table import Table
 from ivtests.design.formula.scope import Scope
 from ivtests.design.from_formula import FormulaDesign, read_formula
@@ -30,9 +28,7 @@ class PanelDesign:
     @classmethod
     def of(cls, pooled: FormulaDesign) -> PanelDesign:
         """Read the entity and the period, which are the first columns that the sample requires."""
-        entity, time = (
-            grouping(pooled.sample.take(codes)) for _, codes in pooled.extras.required[:2]
-        )
+        entity, time = (labels.on(pooled.sample) for labels in pooled.extras.required[:2])
         return cls(pooled, entity, time)
 
 
@@ -51,24 +47,21 @@ def panel_design(text: str, data: Any, entity: Any, time: Any) -> PanelDesign:
 
     def extras(sample: Sample) -> Extras:
         keys = [
-            read_groups(given, table, sample, what)
+            read_labels(given, table, sample, what)
             for given, what in ((entity, "entity"), (time, "time"))
         ]
         if any(len(key) != 1 for key in keys):
             raise OptionError("entity and time must each be one column.")
-        return Extras(required=tuple(item for key in keys for item in key.items()))
+        return Extras(required=(*keys[0], *keys[1]))
 
     pooled = FormulaDesign(formula, table, Scope(formula.factors, table), extras)
     design = PanelDesign.of(pooled)
     entities, row = design.entity, repeated_row(design.entity, design.time)
     if row is not None:
-        labels = []
-        for given in (entity, time):
-            ((name, column),) = side_columns(given, table, "entity and time").items()
-            values = as_series(column)
-            values = pooled.sample.take(values) if len(values) == len(table) else values
-            labels.append(f"{name} = {values.iloc[row]}")
-        raise repeated_period(*labels)
+        ways = (way.source for way in (design.entity, design.time))
+        raise repeated_period(
+            *(f"{each.name} = {each.levels[pooled.sample.take(each.codes)[row]]}" for each in ways)
+        )
     if entities.size < 2 or entities.size == pooled.sample.size:
         raise DataError(
             "A panel needs several entities, and some entity in several periods. Here "

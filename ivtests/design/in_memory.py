@@ -18,7 +18,7 @@ from ivtests.core.linalg import Array
 from ivtests.core.rows import Grouping, MemoryRows
 from ivtests.core.space import span
 from ivtests.design.data.extras import Extras
-from ivtests.design.data.labels import cluster_groupings, grouping, read_groups
+from ivtests.design.data.labels import cluster_groupings, read_labels
 from ivtests.design.data.memory_limit import require_room
 from ivtests.design.data.sample import Sample
 from ivtests.design.data.table import Table
@@ -26,7 +26,10 @@ from ivtests.design.design import Design, Layout
 
 
 class MemoryDesign(Design, ABC):
-    """`values` holds a row for each stored column, the constant first, as the user gave them."""
+    """`values` holds a row for each stored column, the constant first, as the user gave them.
+
+    The statistics see only the `informative` rows, which are the sample less its singletons.
+    """
 
     table: Table | None = None
 
@@ -34,21 +37,28 @@ class MemoryDesign(Design, ABC):
         self.values, self.sample, self.extras = values, sample, extras
         self.weights: Array | None = None
         if extras.weights is not None:
-            weights = sample.take(extras.weights)
-            weights = weights / weights.max()
-            self.weights = weights / weights.mean()
+            given = sample.take(extras.weights)
+            given = given / given.max()
+            self.weights = given / given.mean()
         self.weighted = self.weights is not None
         self.rows_dropped = len(sample.index) - sample.size
-        self.absorbed_names = tuple(extras.effects)
-        effects = None
+        self.absorbed_names = tuple(labels.name for labels in extras.effects)
+        self.informative, self._kept, effects = sample, None, None
         if extras.effects:
-            groupings = [grouping(sample.take(codes)) for codes in extras.effects.values()]
-            effects = Effects(groupings, self.weights)
+            self.informative = sample.without_singletons([each.codes for each in extras.effects])
+            singletons = sample.size - self.informative.size
+            require_rows(self.informative, 0)
+            self._kept = sample.take(self.informative.keep) if singletons else None
+            groupings = [labels.on(self.informative) for labels in extras.effects]
+            weights = None if self.weights is None else self.informative_part(self.weights)
+            effects = Effects(groupings, weights, singletons)
             controls = layout.positions[: len(layout.names.controls)]
             constant = [j for j, p in enumerate(controls) if np.ptp(values[p]) == 0 != values[p, 0]]
             layout = layout.without_controls(constant)
         super().__init__(layout, *self.reduce(values, effects), effects)
-        self.notes = sample.notes() + self.notes
+        self.notes = sample.notes() + extras.notes() + self.notes
+        if effects is not None and effects.singletons:
+            self.notes.append(singleton_note(effects.singletons))
         if effects is not None and not effects.rank_is_exact:
             self.notes.append(
                 "The rank of the absorbed effects is counted from pairs of them. It may be "
@@ -65,17 +75,37 @@ class MemoryDesign(Design, ABC):
 
     def reduce(self, values: Array, effects: Effects | None) -> tuple[Factor, MemoryRows]:
         """Factor columns on this sample, with its weights and with the effects projected out."""
-        rows = MemoryRows.of(values, self.weights)
         if effects is None:
+            rows = MemoryRows.of(values, self.weights)
             return Factor.of(rows), rows
+        values = self.informative_part(values)
+        rows = MemoryRows.of(values, effects.weights)
         demeaned = values - rows.shift[:, None]
-        weights = 1.0 if self.weights is None else self.weights
+        weights = 1.0 if effects.weights is None else effects.weights
         lengths = np.sqrt([(column * weights) @ column for column in demeaned])
         rounding = np.abs(rows.shift) * np.sqrt(values.shape[1]) * np.finfo(float).eps
         effects.demean(demeaned[1:])
         rows = replace(rows, values=demeaned, shift=np.zeros(len(values)))
         noise = ABSORB_NOISE * lengths + rounding
         return replace(Factor.of(rows), noise=noise), rows
+
+    def _spreads(self, layout: Layout) -> Array | None:
+        if not self.absorbed_names:
+            return None
+        columns = (self.informative_part(self.values[j]) for j in layout.positions)
+        return np.array([column.std() for column in columns]) * np.sqrt(self.informative.size)
+
+    def informative_part(self, values: Array) -> Array:
+        """Leave the singletons out of values that have the sample's rows along their last axis."""
+        return values if self._kept is None else np.compress(self._kept, values, axis=-1)
+
+    def with_singletons(self, rows: Array) -> Array:
+        """Undo `informative_part`, with zeros in the singletons."""
+        if self._kept is None:
+            return rows
+        whole = np.zeros((*rows.shape[:-1], self.sample.size))
+        whole[..., self._kept] = rows
+        return whole
 
     def in_memory(self, what: str) -> MemoryDesign:
         return self
@@ -105,16 +135,26 @@ class MemoryDesign(Design, ABC):
         return (Y[:, None] * Z).reshape(-1, self.sample.size)
 
     def clustered(self, clusters: Any) -> tuple[MemoryDesign, tuple[Grouping, ...]]:
-        groups = read_groups(clusters, self.table, self.sample, "clusters")
+        ways = read_labels(clusters, self.table, self.sample, "clusters")
+        self.extras.require_one_order(*ways)
         design = self
-        if any(self.sample.take(codes).min() < 0 for codes in groups.values()):
-            required = (*self.extras.required, *groups.items())
-            design = self.requiring(replace(self.extras, required=required))
-        return design, cluster_groupings(groups, design.sample)
+        if any(self.sample.take(labels.codes).min() < 0 for labels in ways):
+            design = self.requiring(self.extras.requiring(*ways))
+        return design, cluster_groupings(ways, design.informative)
+
+    def cluster_option(self, ways: Sequence[Grouping]) -> Array:
+        return np.column_stack([way.source.on(self.sample).codes for way in ways]).squeeze()
 
     @abstractmethod
     def requiring(self, extras: Extras) -> MemoryDesign:
         """Return the design on the smaller sample that other extras leave."""
+
+
+def singleton_note(count: int) -> str:
+    return (
+        f"Singletons: {counted(count, 'row')} alone in a level of an effect. They are in the "
+        "number of observations, and enter no standard error or test."
+    )
 
 
 def require_rows(sample: Sample, columns: int) -> None:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from ivtests.core.errors import UnsupportedError
+from ivtests.design.data.extras import DataOptions
 from ivtests.design.data.polars_and_arrow import library_of
 from ivtests.design.design import Design
 from ivtests.design.from_dask import DaskDesign
@@ -17,7 +18,8 @@ def is_dask(data: Any) -> bool:
     return library_of(data) in ("dask", "dask_expr") and hasattr(data, "npartitions")
 
 
-def design_for(text: str, data: Any, weights: Any = None, absorb: Any = None) -> Design:
+def design_for(text: str, data: Any, options: DataOptions = DataOptions()) -> Design:
+    weights, absorb = options.checked()[:2]
     moments = None if hasattr(data, "columns") else getattr(data, "_moments", None)
     if isinstance(moments, Moments):
         if weights is not None or absorb is not None:
@@ -33,4 +35,4 @@ def design_for(text: str, data: Any, weights: Any = None, absorb: Any = None) ->
                 "CrossProducts with entity and time, and PeriodModel."
             )
         return DaskDesign.of(read_formula(text), data, weights)
-    return design_from_formula(text, data, weights, absorb)
+    return design_from_formula(text, data, options)

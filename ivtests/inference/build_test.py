@@ -40,5 +40,5 @@ def build_test(
         notes = [str(reason)]
     covariance = cov.describe(space)
     return HypothesisTest(
-        name, null, value, pvalue, df, df_denom, covariance, space.nobs, (*notes,)
+        name, null, value, pvalue, df, df_denom, covariance, space.reported_nobs, (*notes,)
     )

@@ -47,7 +47,7 @@ def relevance_test(strength: Strength) -> tuple[str, HypothesisTest]:
         g.k2,
         None,
         strength.cov.describe(g.space),
-        g.space.nobs,
+        g.space.reported_nobs,
         _law="noncentral chi2",
     )
 

@@ -6,12 +6,12 @@ from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from ivtests.core.covariance.choices import HC0, NONROBUST, UNADJUSTED, Covariance, CovarianceChoice
 from ivtests.core.covariance.kernels import KERNEL_ALIASES
 from ivtests.core.errors import DataError, OptionError, unknown
 from ivtests.core.options import choice, flag, real_number
+from ivtests.design.data.labels import cluster_groupings
+from ivtests.design.data.sample import Sample
 from ivtests.design.design import Design
 
 _LINEARMODELS = {
@@ -104,17 +104,22 @@ def covariance_for_test(
     return chosen
 
 
-def options_of(cov: Covariance, debiased: bool) -> dict[str, Any]:
+def options_of(cov: Covariance, debiased: bool, design: Design) -> dict[str, Any]:
     """Return the keywords that ask for a covariance again, with clusters as codes."""
     options: dict[str, Any] = {"debiased": debiased}
     if cov.kind == "kernel":
         options |= {"kernel": cov.kernel, "bandwidth": cov.bandwidth}
     if cov.kind == "cluster":
-        names = [name for way in cov.clusters[:2] for name in way.columns]
-        options["clusters"] = (
-            names or np.column_stack([way.codes for way in cov.clusters[:2]]).squeeze()
-        )
+        options["clusters"] = design.cluster_option(cov.clusters[:2])
     return options
+
+
+def on_rows(choice: CovarianceChoice, sample: Sample) -> CovarianceChoice:
+    """Return the same covariance for a sample that has lost some rows."""
+    if not choice.cov.clusters:
+        return choice
+    clusters = cluster_groupings([way.source for way in choice.cov.clusters[:2]], sample)
+    return replace(choice, cov=replace(choice.cov, clusters=clusters))
 
 
 def _read_options(config: Mapping[str, Any], name: str, kind: str) -> dict[str, Any]:

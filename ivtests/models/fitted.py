@@ -78,13 +78,14 @@ class FittedModel(CoefficientReport):
 
     @property
     def nobs(self) -> int:
-        """The number of rows used."""
-        return self._geometry.space.nobs
+        """The number of rows used, singletons included."""
+        return self._geometry.space.reported_nobs
 
     @property
     def df_model(self) -> int:
         """The number of coefficients, with the intercept and any absorbed effects."""
-        return len(self._estimate.names) + self._geometry.space.absorbed
+        space = self._geometry.space
+        return len(self._estimate.names) + space.absorbed + space.singletons
 
     @property
     def df_resid(self) -> int:
@@ -106,7 +107,7 @@ class FittedModel(CoefficientReport):
     @property
     def cov_config(self) -> dict[str, Any]:
         """The covariance's options, with any clusters as codes and the bandwidth that was used."""
-        return options_of(self._cov_choice.cov, self.debiased)
+        return options_of(self._cov_choice.cov, self.debiased, self._design)
 
     @cached_property
     def _headline_tests(self) -> dict[str, HypothesisTest]:

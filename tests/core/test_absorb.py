@@ -1,10 +1,22 @@
+import functools
+
 import numpy as np
 import pandas as pd
 import pytest
 from dense import Dense, dummies, side
 from samples import ONE, assert_close, assert_rate, battery, simulated
 
-from ivtests import IV2SLS, IVGMM, IVLIML, CollinearityWarning, ConvergenceError, UnsupportedError
+from ivtests import (
+    IV2SLS,
+    IVGMM,
+    IVLIML,
+    CollinearityWarning,
+    ConvergenceError,
+    CrossProducts,
+    Panel,
+    PeriodModel,
+    UnsupportedError,
+)
 from ivtests.core import absorb
 
 
@@ -114,3 +126,37 @@ def test_levels_in_a_two_period_panel():
         pvalues.append([test.pvalue for test in tests])
     for rejections in np.transpose(pvalues) < 0.05:
         assert_rate(rejections, 0.05)
+
+
+def test_an_effect_that_another_spans_counts_for_nothing(data):
+    model = functools.partial(IV2SLS.from_formula, ONE, data.assign(state=data.firm // 5))
+    both, one = (
+        model(absorb=effects).fit(cov_type="cluster", clusters="firm")
+        for effects in (["state", "firm"], ["firm"])
+    )
+    assert_close(both.bse, one.bse)
+
+
+def test_the_iterative_solver_drops_a_control_that_one_effect_spans(monkeypatch):
+    monkeypatch.setattr(absorb, "DIRECT_LEVELS", 2)
+    d = simulated(3, n=400).assign(size=lambda d: np.sqrt(d.firm + 0.1))
+    with pytest.warns(CollinearityWarning, match="size is a combination"):
+        res = IV2SLS.from_formula(f"{ONE} + size", d, absorb=["firm", "year"]).fit()
+    assert_close(res.bse, IV2SLS.from_formula(ONE, d, absorb=["firm", "year"]).fit().bse)
+
+
+@pytest.mark.parametrize(
+    "fit",
+    [
+        lambda d: IV2SLS.from_formula("y ~ t + age", d, absorb="firm"),
+        lambda d: Panel.from_formula("y ~ t + age", d, "firm", "t").fit(),
+        lambda d: PeriodModel.from_formula(
+            "y ~ age", CrossProducts.from_data(d, "y + age", entity="firm", time="t")
+        ).fit(),
+    ],
+)
+def test_a_control_that_the_effects_almost_span_is_flagged(data, fit):
+    data["t"] = data.groupby("firm").cumcount()
+    data["age"] = (20 + np.sqrt(data.firm) * 7 + 1.1 * data.t).astype("float32")
+    with pytest.warns(CollinearityWarning, match="age is almost"):
+        fit(data)

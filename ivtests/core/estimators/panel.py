@@ -42,6 +42,10 @@ class PanelSpaces:
                 f"{self.df_within} degrees of freedom, and needs at least one of each."
             )
 
+    def within_on(self, rows: Array) -> Space:
+        """Return `within` on some of the entities' rows."""
+        return span_of(self.demeaned[:-1, rows], self.demeaned[-1, rows], noise=self.noise)
+
     @property
     def balanced(self) -> bool:
         return self.n == self.N * self.time.size

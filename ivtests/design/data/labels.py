@@ -2,57 +2,75 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ivtests.core.errors import DataError
+from ivtests.core.errors import DataError, warn
 from ivtests.core.linalg import Array
 from ivtests.core.rows import Grouping
+from ivtests.design.data.lookalikes import lookalike_cautions
 from ivtests.design.data.sample import Sample
 from ivtests.design.data.side_columns import side_columns
 from ivtests.design.data.table import Table
 from ivtests.design.data.variables import factorize
 
 
-def read_groups(given: Any, table: Table | None, sample: Sample, what: str) -> dict[str, Array]:
-    """Return group codes for every row of the data, with -1 for a missing label."""
-    groups = {}
-    for name, column in side_columns(given, table, what).items():
-        codes = group_codes(sample.align(column, what), name)
-        # Rows that are dropped already count as labelled, so as not to be counted twice.
-        groups[name] = codes if len(codes) == len(sample.index) else sample.spread(codes, 0)
-    return groups
+@dataclass(frozen=True, eq=False)
+class Labels:
+    """A code for every row of the data, -1 if missing, that points into `levels`.
 
+    `order` is the index that the labels came with, if they were matched by position.
+    """
 
-def cluster_groupings(groups: Mapping[str, Array], sample: Sample) -> tuple[Grouping, ...]:
-    """Return one way of clustering the sample, or two and their intersection."""
-    if len(groups) not in (1, 2):
-        raise DataError(f"clusters must be one or two columns, not {len(groups)}.")
-    ways = []
-    for name, codes in groups.items():
-        if sample.take(codes).min() < 0:
-            raise DataError(
-                f"The clusters {name} are missing in some rows. Drop those before fitting."
-            )
-        ways.append(grouping(sample.take(codes)))
-        if ways[-1].size < 2:
-            raise DataError(f"Clustering needs at least two clusters; {name} has one.")
-    return (*ways, ways[0].crossed(ways[1])) if len(ways) == 2 else (ways[0],)
+    name: str
+    codes: Array
+    levels: pd.Index
+    cautions: tuple[str, ...] = ()
+    order: pd.Index | None = None
 
-
-def group_codes(series: pd.Series, name: str) -> Array:
-    """Number a column's distinct labels in any order, with -1 for missing values."""
-    codes, uniques = factorize(series, name)
-    if uniques.dtype.kind in "OU":
-        for empty in np.flatnonzero(np.asarray(uniques, dtype=object) == ""):
+    @classmethod
+    def of(cls, series: pd.Series, name: str) -> Labels:
+        """Number a column's distinct labels, in any order. Empty text is missing."""
+        codes, levels = factorize(series, name)
+        if levels.dtype.kind not in "OU":
+            return cls(name, codes, levels)
+        objects = np.asarray(levels, dtype=object).tolist()
+        for empty in (j for j, level in enumerate(objects) if isinstance(level, str) and not level):
             codes[codes == empty] = -1
-    return codes
+        return cls(name, codes, levels, tuple(lookalike_cautions(objects, name)))
+
+    def on(self, sample: Sample) -> Grouping:
+        """Return the grouping of a sample's rows, which must all have a label."""
+        codes = sample.take(self.codes)
+        if codes.min() < 0:
+            raise DataError(f"{self.name} is missing in some rows. Drop those before fitting.")
+        return Grouping.of(codes, self)
 
 
-def grouping(codes: Array) -> Grouping:
-    """Return the grouping of codes that are never missing, closing any gaps among them."""
-    present = np.bincount(codes) > 0
-    return Grouping(codes if present.all() else (present.cumsum() - 1)[codes], int(present.sum()))
+def read_labels(given: Any, table: Table | None, sample: Sample, what: str) -> tuple[Labels, ...]:
+    """Read one or more columns of labels, and warn of any that look alike."""
+    columns = []
+    for name, column in side_columns(given, table, what).items():
+        labels = Labels.of(sample.align(column, what), name)
+        if len(labels.codes) != len(sample.index):
+            # Rows that are dropped already count as labelled, so as not to be counted twice.
+            labels = replace(labels, codes=sample.spread(labels.codes, 0))
+        for caution in labels.cautions:
+            warn(caution)
+        columns.append(replace(labels, order=sample.unmatched_index(column)))
+    return tuple(columns)
+
+
+def cluster_groupings(clusters: Sequence[Labels], sample: Sample) -> tuple[Grouping, ...]:
+    """Return one way of clustering the sample, or two and their intersection."""
+    if len(clusters) not in (1, 2):
+        raise DataError(f"clusters must be one or two columns, not {len(clusters)}.")
+    ways = [labels.on(sample) for labels in clusters]
+    for labels, way in zip(clusters, ways):
+        if way.size < 2:
+            raise DataError(f"Clustering needs at least two clusters; {labels.name} has one.")
+    return (*ways, ways[0].crossed(ways[1])) if len(ways) == 2 else (ways[0],)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ import pandas as pd
 
 from ivtests.core.errors import DataError, counted, listing
 from ivtests.core.linalg import Array
+from ivtests.core.singletons import singleton_rows
 from ivtests.design.data.polars_and_arrow import as_series
 from ivtests.design.data.variables import union
 
@@ -27,6 +28,7 @@ class Sample:
     keep: Array | None = None
     missing: dict[str, int] = field(default_factory=dict)
     zero_weights: int = 0
+    singletons: int = 0
 
     @classmethod
     def complete_rows(
@@ -61,17 +63,30 @@ class Sample:
         full[self.keep] = values
         return full
 
+    def without_singletons(self, effects: Sequence[Array]) -> Sample:
+        """Drop the rows that are alone in a level of some effect, until none is left."""
+        alone = singleton_rows([self.take(codes) for codes in effects])
+        if not alone.any():
+            return self
+        return replace(self, keep=self.spread(~alone, False), singletons=int(alone.sum()))
+
     def notes(self) -> list[str]:
         notes = []
         if self.missing:
-            dropped = len(self.index) - self.size - self.zero_weights
+            dropped = len(self.index) - self.size - self.zero_weights - self.singletons
             where = listing((f"{name}: {count:,}" for name, count in self.missing.items()), 5)
             notes.append(
                 f"{dropped:,} of {len(self.index):,} rows dropped for missing values ({where})."
             )
         if self.zero_weights:
             notes.append(f"Dropped for a zero weight: {counted(self.zero_weights, 'row')}.")
+        if self.singletons:
+            notes.append(f"Dropped as singletons: {counted(self.singletons, 'row')}.")
         return notes
+
+    def unmatched_index(self, values: Any) -> pd.Index | None:
+        """Return the index of a Series that `align` can only match by position."""
+        return values.index if isinstance(values, pd.Series) and not self.labelled else None
 
     def align(self, values: Any, what: str) -> pd.Series:
         """Return a column with an entry for each row of the data, or for each row kept.

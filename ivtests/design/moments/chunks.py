@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,8 +14,8 @@ from ivtests.core.factor import Factor
 from ivtests.core.linalg import Array
 from ivtests.core.rows import MemoryRows
 from ivtests.design.data.column_types import as_numbers
-from ivtests.design.data.extras import Extras
-from ivtests.design.data.labels import read_groups
+from ivtests.design.data.extras import DataOptions, Extras
+from ivtests.design.data.labels import Labels
 from ivtests.design.data.sample import Sample
 from ivtests.design.data.table import Table
 from ivtests.design.data.variables import Categorical, Variable, as_outcome, sorted_levels
@@ -84,11 +84,8 @@ class Reducer:
             variables[self.outcome] = as_outcome(variables[self.outcome], display(self.outcome))
         gaps = [(display(code), variable.missing) for code, variable in variables.items()]
         keys = [*self.required, *filter(None, (self.entity, self.time))]
-        extras = Extras.read(self.weights, None, table, Extras().sample(base, gaps))
-        required = (
-            item for key in keys for item in read_groups(key, table, base, "clusters").items()
-        )
-        extras = replace(extras, required=tuple(required))
+        extras = Extras.read(DataOptions(self.weights), table, Extras().sample(base, gaps))
+        extras = extras.requiring(*(Labels.of(table.column(key), key) for key in keys))
         sample = extras.sample(base, gaps)
         weights = None if extras.weights is None else sample.take(extras.weights)
         return Chunk(table, sample, variables, weights, panel)

@@ -12,7 +12,7 @@ from ivtests.core.factor import Factor
 from ivtests.core.linalg import Array, triangularise
 from ivtests.core.options import whole_number
 from ivtests.core.rows import BLOCK_ROWS, Grouping, MemoryRows
-from ivtests.design.data.labels import group_codes
+from ivtests.design.data.labels import Labels
 from ivtests.design.data.memory_limit import require_room
 from ivtests.design.data.sample import Sample
 from ivtests.design.data.table import Table
@@ -29,7 +29,7 @@ class PanelRows:
     ) -> None:
         self.names, self.lagged = (entity, time), False
         self.entities = table.column(entity)
-        self.entity = group_codes(self.entities, entity)
+        self.entity = Labels.of(self.entities, entity).codes
         self._found = coded_periods(table.column(time), time)
         self.observed, self._known = self._found.levels, calendar is not None
         self.calendar = self.observed if calendar is None else calendar

@@ -81,6 +81,7 @@ class Transformed:
             self._difference(self.stored, combination)
         scale = np.sqrt(whole.nobs / whole.total_weight)
         self.blocks, self.noise = self.blocks * scale, self.noise * scale
+        self.spreads = column_lengths(whole.triangle[1:]) * scale
 
     def _difference(self, stored: Cells, combination: Array) -> None:
         if not stored.pairs:
@@ -151,6 +152,12 @@ class PeriodDesign(Design):
             .reshape(-1, len(blocks))
             .T
         )
+
+    def _spreads(self, layout: Layout) -> Array:
+        """Return the spreads of the levels, shared out among the periods for a period's column."""
+        columns = [self.columns[j] for j in layout.positions]
+        periods = [1 if c.period is None else len(self.data.cells) for c in columns]
+        return self.data.spreads[[c.position for c in columns]] / np.sqrt(periods)
 
     def _span(self, layout: Layout) -> Space:
         return self._span_of(

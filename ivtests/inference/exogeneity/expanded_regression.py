@@ -67,7 +67,12 @@ class Expansion:
             estimate = replace(estimate, meat=0 * estimate.meat, residual=0 * estimate.residual)
         rsquared = explained_share(squared_length(estimate.residual), self.total_ss)
         fit = Fit(
-            title, names.outcome, space.nobs, self.df_resid, rsquared, choice.cov.describe(space)
+            title,
+            names.outcome,
+            space.reported_nobs,
+            self.df_resid,
+            rsquared,
+            choice.cov.describe(space),
         )
         return estimate, choice.df(self.df_resid), fit
 

@@ -37,6 +37,10 @@ class Difference(NamedTuple):
     regressors: Array
     effects: Effects | None = None
 
+    def on(self, rows: Array) -> Difference:
+        loadings, residuals, scale, regressors = (part[..., rows] for part in self[:4])
+        return Difference(loadings, residuals, scale, regressors, self.effects)
+
 
 def _null(contrast: Contrast) -> str:
     return f"Both estimators are consistent for {listing(contrast.names)}"

@@ -13,7 +13,8 @@ from ivtests.core.covariance.choices import Covariance
 from ivtests.core.errors import DataError, OptionError, UnsupportedError, listing
 from ivtests.core.linalg import Array
 from ivtests.core.options import checked_keywords
-from ivtests.design.data.labels import cluster_groupings, read_groups
+from ivtests.design.data.labels import cluster_groupings, read_labels
+from ivtests.design.data.sample import Sample
 from ivtests.design.information_set import columns_on
 from ivtests.inference.exogeneity import two_estimators
 from ivtests.models.arguments import pick_columns
@@ -101,6 +102,10 @@ def hausman(
     assert source.sample is not None
     if information is not None:
         information = columns_on(information, source.table, source.sample, source.outcome_name)
+    rows, kept = source.sample, _informative(first, second)
+    if kept is not None:
+        rows, difference = replace(rows, keep=rows.spread(kept, False)), difference.on(kept)
+        information = None if information is None else information[:, kept]
     notes = (
         []
         if nested
@@ -110,9 +115,20 @@ def hausman(
             "fewer ways than there are parameters: compare few."
         ]
     )
-    return two_estimators.influence_test(
-        contrast, difference, _clustered(chosen, clusters, source), information, notes
+    test = two_estimators.influence_test(
+        contrast, difference, _clustered(chosen, clusters, source, rows), information, notes
     )
+    return replace(test, nobs=first.nobs)
+
+
+def _informative(*fits: ComparedFit) -> Array | None:
+    """Flag the rows that inform either fit; None unless some are singletons in both."""
+    masks = []
+    for fit in fits:
+        if fit.sample is None or fit.informative is None or fit.informative.size == fit.nobs:
+            return None
+        masks.append(fit.sample.take(fit.informative.keep))
+    return np.logical_or(*masks)
 
 
 def _is_nested(first: ComparedFit, second: ComparedFit) -> bool:
@@ -193,7 +209,7 @@ def _difference(
     ), False
 
 
-def _clustered(cov: Covariance, clusters: Any, source: ComparedFit) -> Covariance:
+def _clustered(cov: Covariance, clusters: Any, source: ComparedFit, rows: Sample) -> Covariance:
     if cov.kind == "kernel" or (clusters is not None and (cov.homoskedastic or cov.leverage_power)):
         raise OptionError(
             "hausman takes clusters with 'HC0', 'HC1', 'clustered' or 'cluster', and no kernel."
@@ -203,5 +219,5 @@ def _clustered(cov: Covariance, clusters: Any, source: ComparedFit) -> Covarianc
             raise OptionError("A clustered covariance needs clusters. Pass clusters=.")
         return cov
     assert source.sample is not None
-    groups = read_groups(clusters, source.table, source.sample, "clusters")
-    return replace(cov, kind="cluster", clusters=cluster_groupings(groups, source.sample))
+    groups = read_labels(clusters, source.table, source.sample, "clusters")
+    return replace(cov, kind="cluster", clusters=cluster_groupings(groups, rows))

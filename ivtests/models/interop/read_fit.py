@@ -46,6 +46,7 @@ class ComparedFit:
     root_weights: Array | float = 1.0
     effects: Effects | None = None
     sample: Sample | None = None
+    informative: Sample | None = None
     table: Table | None = None
     outcome_name: str = ""
 
@@ -119,8 +120,10 @@ def _ours(result: Any) -> ComparedFit:
         loadings, residuals = result._influence_at(params)
         return Influence(loadings * root, residuals / root)
 
-    regressors = space.in_rows(result._geometry.X_hat.vectors, "hausman")
-    fit = replace(fit, sample=sample, table=design.table, outcome_name=name)
+    regressors = design.with_singletons(space.in_rows(result._geometry.X_hat.vectors, "hausman"))
+    fit = replace(
+        fit, sample=sample, informative=design.informative, table=design.table, outcome_name=name
+    )
     return replace(
         fit, influence=influence, regressors=regressors, root_weights=root, effects=space.effects
     )
@@ -188,13 +191,12 @@ def _statsmodels(result: Any, label: str, params: pd.Series) -> ComparedFit:
         params,
         lambda: np.asarray(result.cov_params()),
         len(y),
-        labels,
-        y,
-        influence,
-        X.T * root,
-        root,
-        None,
-        sample,
-        table,
-        str(model.endog_names),
+        index=labels,
+        outcome=y,
+        influence=influence,
+        regressors=X.T * root,
+        root_weights=root,
+        sample=sample,
+        table=table,
+        outcome_name=str(model.endog_names),
     )

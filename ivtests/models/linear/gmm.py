@@ -12,6 +12,7 @@ from ivtests.core.estimators import gmm
 from ivtests.core.geometry import Geometry
 from ivtests.core.linalg import Array
 from ivtests.core.options import checked_methods, real_number, whole_number
+from ivtests.design.data.extras import DataOptions
 from ivtests.design.design import Design
 from ivtests.design.from_arrays import design_from_arrays
 from ivtests.design.sources import design_for
@@ -29,7 +30,7 @@ class IVGMM(LinearModel):
 
     Parameters
     ----------
-    dependent, exog, endog, instruments, weights, absorb
+    dependent, exog, endog, instruments, weights, absorb, drop_singletons
         As in `IV2SLS`.
     weight_type : str
         Ω, spelt as a covariance is in `IV2SLS.fit`.
@@ -48,9 +49,11 @@ class IVGMM(LinearModel):
         weights: Any = None,
         weight_type: str = "robust",
         absorb: Any = None,
+        drop_singletons: bool = False,
         **weight_config: Any,
     ) -> None:
-        design = design_from_arrays(dependent, exog, endog, instruments, weights, absorb)
+        options = DataOptions(weights, absorb, drop_singletons)
+        design = design_from_arrays(dependent, exog, endog, instruments, options)
         self._configure(design, weight_type, weight_config)
 
     @classmethod
@@ -62,11 +65,13 @@ class IVGMM(LinearModel):
         weights: Any = None,
         weight_type: str = "robust",
         absorb: Any = None,
+        drop_singletons: bool = False,
         **weight_config: Any,
     ) -> IVGMM:
         """Build the model from a formula, as `IV2SLS.from_formula` does."""
         model = cls.__new__(cls)
-        model._configure(design_for(formula, data, weights, absorb), weight_type, weight_config)
+        options = DataOptions(weights, absorb, drop_singletons)
+        model._configure(design_for(formula, data, options), weight_type, weight_config)
         return model
 
     def _configure(self, design: Design, weight_type: str, config: dict[str, Any]) -> None:

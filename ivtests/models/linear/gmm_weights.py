@@ -13,10 +13,8 @@ from ivtests.core.covariance.choices import Covariance, CovarianceChoice
 from ivtests.core.covariance.kernels import automatic_bandwidth
 from ivtests.core.linalg import Array
 from ivtests.core.options import flag
-from ivtests.core.rows import Grouping
-from ivtests.design.data.labels import grouping
 from ivtests.design.design import Design
-from ivtests.models.covariance_options import ALL_COV_OPTIONS, read_covariance
+from ivtests.models.covariance_options import ALL_COV_OPTIONS, on_rows, read_covariance
 
 MOMENT_OPTIONS = (*ALL_COV_OPTIONS, "center", "optimal_bw")
 
@@ -27,6 +25,7 @@ class MomentCovariance:
 
     design: Design
     choice: CovarianceChoice
+    asked_to_centre: bool
 
     @classmethod
     def read(
@@ -38,7 +37,7 @@ class MomentCovariance:
     ) -> MomentCovariance:
         """Read options as `read_covariance` does, and ``center`` and ``optimal_bw`` besides."""
         options = dict(config)
-        centred = flag("center", options.pop("center", False))
+        asked = flag("center", options.pop("center", False))
         estimated = options.pop("optimal_bw", None) in (None, True)
 
         def bandwidth(design: Design, kernel: str) -> float:
@@ -46,8 +45,8 @@ class MomentCovariance:
 
         design, choice = read_covariance(spelling, options, design, bandwidth, clustered)
         # linearmodels always takes the residuals' variance about their mean here.
-        centred |= choice.cov.homoskedastic and not choice.statsmodels
-        return cls(design, replace(choice, cov=replace(choice.cov, centred=centred)))
+        centred = asked or (choice.cov.homoskedastic and not choice.statsmodels)
+        return cls(design, replace(choice, cov=replace(choice.cov, centred=centred)), asked)
 
     def __call__(self, instruments: Array, residuals: Array) -> Covariance:
         cov = self.choice.cov
@@ -65,10 +64,5 @@ class MomentCovariance:
         """Return the same covariance on a design that has lost some rows."""
         if design is self.design:
             return self
-        kept = self.design.in_memory("GMM").sample.take(design.in_memory("GMM").sample.keep)
-        clusters: tuple[Grouping, ...] = tuple(
-            grouping(way.codes[kept]) for way in self.choice.cov.clusters
-        )
-        return MomentCovariance(
-            design, replace(self.choice, cov=replace(self.choice.cov, clusters=clusters))
-        )
+        choice = on_rows(self.choice, design.in_memory("GMM").informative)
+        return replace(self, design=design, choice=choice)

@@ -8,6 +8,7 @@ from ivtests.core.errors import warn
 from ivtests.core.estimators.k_class import liml_excess
 from ivtests.core.geometry import Geometry
 from ivtests.core.options import checked_methods, real_number
+from ivtests.design.data.extras import DataOptions
 from ivtests.design.from_arrays import design_from_arrays
 from ivtests.design.sources import design_for
 from ivtests.models.linear.model import KClassModel
@@ -24,7 +25,7 @@ class IVLIML(KClassModel):
 
     Parameters
     ----------
-    dependent, exog, endog, instruments, weights, absorb
+    dependent, exog, endog, instruments, weights, absorb, drop_singletons
         As in `IV2SLS`.
     fuller : float
         Subtract ``fuller / (n - L)`` from κ. With 1, the estimator is nearly unbiased.
@@ -43,8 +44,10 @@ class IVLIML(KClassModel):
         fuller: float = 0,
         kappa: float | None = None,
         absorb: Any = None,
+        drop_singletons: bool = False,
     ) -> None:
-        self._design = design_from_arrays(dependent, exog, endog, instruments, weights, absorb)
+        options = DataOptions(weights, absorb, drop_singletons)
+        self._design = design_from_arrays(dependent, exog, endog, instruments, options)
         self._configure(fuller, kappa)
 
     @classmethod
@@ -57,9 +60,11 @@ class IVLIML(KClassModel):
         fuller: float = 0,
         kappa: float | None = None,
         absorb: Any = None,
+        drop_singletons: bool = False,
     ) -> IVLIML:
         """Build the model from a formula, as `IV2SLS.from_formula` does."""
-        model = cls._on(design_for(formula, data, weights, absorb))
+        options = DataOptions(weights, absorb, drop_singletons)
+        model = cls._on(design_for(formula, data, options))
         model._configure(fuller, kappa)
         return model
 

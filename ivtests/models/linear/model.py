@@ -104,7 +104,8 @@ class LinearModel:
 
     def __repr__(self) -> str:
         g = self._design.geometry
-        return f"<{type(self).__name__}: {self.formula or g.names.outcome}, {g.space.nobs:,} rows>"
+        rows = g.space.reported_nobs
+        return f"<{type(self).__name__}: {self.formula or g.names.outcome}, {rows:,} rows>"
 
 
 @checked_methods((*ALL_COV_OPTIONS, "center", "kappa"))

@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from ivtests.core.options import checked_methods
+from ivtests.design.data.extras import DataOptions
 from ivtests.design.from_arrays import design_from_arrays
 from ivtests.design.sources import design_for
 from ivtests.models.linear.model import KClassModel
@@ -32,6 +33,9 @@ class IV2SLS(KClassModel):
         Non-negative weights, as in weighted least squares.
     absorb : array or DataFrame, optional
         Labels of one or more fixed effects, which are projected out and not estimated.
+    drop_singletons : bool
+        Leave rows that are alone in a level of an effect out of ``nobs`` and the residuals too.
+        They never enter a standard error or a test.
     """
 
     def __init__(
@@ -43,12 +47,20 @@ class IV2SLS(KClassModel):
         *,
         weights: Any = None,
         absorb: Any = None,
+        drop_singletons: bool = False,
     ) -> None:
-        self._design = design_from_arrays(dependent, exog, endog, instruments, weights, absorb)
+        options = DataOptions(weights, absorb, drop_singletons)
+        self._design = design_from_arrays(dependent, exog, endog, instruments, options)
 
     @classmethod
     def from_formula(
-        cls, formula: str, data: Any, *, weights: Any = None, absorb: Any = None
+        cls,
+        formula: str,
+        data: Any,
+        *,
+        weights: Any = None,
+        absorb: Any = None,
+        drop_singletons: bool = False,
     ) -> IV2SLS:
         """Build the model from a formula such as ``"y ~ x + [w ~ z1 + z2]"``.
 
@@ -65,9 +77,12 @@ class IV2SLS(KClassModel):
             A column's name, or the values.
         absorb : str or list of str, optional
             Columns whose fixed effects are projected out and not estimated.
+        drop_singletons : bool
+            As in `IV2SLS`.
 
         Returns
         -------
         IV2SLS
         """
-        return cls._on(design_for(formula, data, weights, absorb))
+        options = DataOptions(weights, absorb, drop_singletons)
+        return cls._on(design_for(formula, data, options))

@@ -14,6 +14,7 @@ from ivtests.core.errors import DataError, OptionError, counted
 from ivtests.core.estimators.nonlinear import NUMERICAL_NOISE, Mean, numerical_jacobian, solve
 from ivtests.core.linalg import Array
 from ivtests.core.options import checked_methods
+from ivtests.design.data.labels import Labels
 from ivtests.design.data.sample import Sample
 from ivtests.design.from_arrays import design_from_arrays
 from ivtests.design.in_memory import MemoryDesign
@@ -90,9 +91,8 @@ class NonlinearIV:
         self._at_start = _OnSample(mean, "mean", (len(everyone.index),), everyone)(self._start)
         absent = np.isnan(self._at_start)
         if design.sample.take(absent).any():
-            design = design.requiring(
-                replace(design.extras, required=(("mean(start)", -1 * absent),))
-            )
+            present = Labels("mean(start)", -1 * absent, pd.RangeIndex(1))
+            design = design.requiring(design.extras.requiring(present))
         infinite = int(np.isinf(design.sample.take(self._at_start)).sum())
         if infinite:
             raise DataError(f"mean(start) is infinite in {counted(infinite, 'row')}. Change start.")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -37,7 +38,7 @@ class PanelEstimates(FittedModel):
         method: str,
         g: Geometry,
         shift: Array,
-        notes: list[str],
+        notes: Sequence[str],
     ) -> None:
         """`g` holds the transformed columns, which were taken about the origin `shift`."""
         self._transformed, self._method, self._notes = g, method, notes

@@ -11,16 +11,17 @@ import pandas as pd
 
 from ivtests.core.absorb import Effects
 from ivtests.core.covariance.choices import CovarianceChoice
-from ivtests.core.errors import OptionError, listing
+from ivtests.core.errors import CollinearityWarning, OptionError, listing, warn
 from ivtests.core.estimators.panel import PanelSpaces
-from ivtests.core.identify import assemble
-from ivtests.core.linalg import Array
+from ivtests.core.identify import assemble, near_collinearity
+from ivtests.core.linalg import column_lengths
 from ivtests.core.options import checked_methods, choice
 from ivtests.core.rows import choose_shift
-from ivtests.core.space import Space
 from ivtests.design.data.memory_limit import require_room
 from ivtests.design.from_panel import PanelDesign
+from ivtests.design.in_memory import singleton_note
 from ivtests.inference.exogeneity import panel
+from ivtests.models.covariance_options import on_rows
 from ivtests.models.panel.estimates import PanelEstimates
 from ivtests.report.formats.blocks import Facts, Grid
 from ivtests.report.formats.numbers import number
@@ -62,13 +63,11 @@ class PanelResults(Report):
             design.entity.size,
             design.time.size,
         )
-
-    def _estimates(
-        self, method: str, space: Space, shift: Array, notes: list[str]
-    ) -> PanelEstimates:
-        return PanelEstimates(
-            self._pooled, self._cov_choice, method, assemble(space, self._names), shift, notes
-        )
+        within = replace(self._spaces.within, effects=Effects([design.entity]))
+        spreads = column_lengths(design.pooled.centred(g.names.controls))
+        self._nearly_collinear = near_collinearity(within, g.names.controls, spreads)
+        for note in self._nearly_collinear:
+            warn(note, CollinearityWarning)
 
     @cached_property
     def pooled(self) -> PanelEstimates:
@@ -79,7 +78,12 @@ class PanelResults(Report):
     @cached_property
     def within(self) -> PanelEstimates:
         """OLS on deviations from entity means: fixed effects. It has no intercept."""
-        space = replace(self._spaces.within, effects=Effects([self._spaces.entity]))
+        sample, entity = self._pooled.sample, self._spaces.entity.source
+        informative = sample.without_singletons([entity.codes])
+        space, singletons = self._spaces.within, informative.singletons
+        if singletons:
+            space = self._spaces.within_on(sample.take(informative.keep))
+        space = replace(space, effects=Effects([entity.on(informative)], None, singletons))
         varies = self._pooled.geometry.X1_varies
         lost = [
             name
@@ -90,7 +94,12 @@ class PanelResults(Report):
             "Time-invariant or collinear within entities, so not in the within fit: "
             f"{listing(lost)}."
         ]
-        return self._estimates("Within", space, self._shift, notes * bool(lost))
+        notes = notes * bool(lost) + [singleton_note(singletons)] * bool(singletons)
+        chosen = on_rows(self._cov_choice, informative) if singletons else self._cov_choice
+        g = assemble(space, self._names)
+        return PanelEstimates(
+            self._pooled, chosen, "Within", g, self._shift, notes + self._nearly_collinear
+        )
 
     @cached_property
     def random(self) -> PanelEstimates:
@@ -106,7 +115,14 @@ class PanelResults(Report):
             notes.append(
                 "The effects' variance is estimated at zero, so random effects is pooled OLS."
             )
-        return self._estimates("Random effects", self._spaces.random, self._shift, notes)
+        return PanelEstimates(
+            self._pooled,
+            self._cov_choice,
+            "Random effects",
+            assemble(self._spaces.random, self._names),
+            self._shift,
+            notes,
+        )
 
     @property
     def sigma_e(self) -> float:

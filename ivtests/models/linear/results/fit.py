@@ -125,7 +125,7 @@ class LinearFit(FittedModel):
     @property
     def df_absorbed(self) -> int:
         """The rank of the absorbed effects."""
-        return self._geometry.space.absorbed
+        return self._geometry.space.absorbed + self._geometry.space.singletons
 
     @cached_property
     def f_statistic(self) -> HypothesisTest:

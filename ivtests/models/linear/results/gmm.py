@@ -67,7 +67,8 @@ class IVGMMResults(IVResults):
     def weight_config(self) -> dict[str, Any]:
         """The weight matrix's options, with the bandwidth that was used."""
         cov = self._iteration.cov
-        return {"center": cov.centred and not cov.homoskedastic, **options_of(cov, cov.corrected)}
+        centred = self._iteration.weighting.asked_to_centre
+        return {"center": centred, **options_of(cov, cov.corrected, self._design)}
 
     @property
     def weight_matrix(self) -> pd.DataFrame:
@@ -85,7 +86,7 @@ class IVGMMResults(IVResults):
                     f"Only the overidentifying part of the weight matrix exists. {reason}"
                 ) from None
         if last.steps > 1 or weight is None:
-            weight = self.nobs * inverse @ inverse.T
+            weight = g.space.nobs * inverse @ inverse.T
         names = [*g.names.controls, *g.names.instruments]
         return pd.DataFrame(weight, index=names, columns=names, copy=True)
 

@@ -21,8 +21,11 @@ class PredictionMethods(LinearFit):
 
     @cached_property
     def _weighted_residuals(self) -> Array:
-        self._design.in_memory("A residual for each row")
-        return self._geometry.space.in_rows(self._estimate.residual, "A residual for each row")
+        purpose = "A residual for each row"
+        design = self._design.in_memory(purpose)
+        return design.with_singletons(
+            self._geometry.space.in_rows(self._estimate.residual, purpose)
+        )
 
     def _influence_at(self, params: Array) -> tuple[Array, Array]:
         """Return the estimator's loadings on the rows, and the residuals of other coefficients."""
@@ -31,6 +34,7 @@ class PredictionMethods(LinearFit):
         rows = g.space.in_rows(
             np.column_stack([estimate.directions @ estimate.bread.T, residuals]), "hausman"
         )
+        rows = self._design.in_memory("hausman").with_singletons(rows)
         return rows[:-1], rows[-1]
 
     def _by_row(self, values: Array, name: str) -> pd.Series:
