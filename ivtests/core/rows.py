@@ -47,6 +47,10 @@ class Grouping(NamedTuple):
         cells, codes = np.unique(self.codes * np.int64(other.size) + other.codes, False, True)
         return Grouping(codes, len(cells))
 
+    def lies_within(self, other: Grouping) -> bool:
+        """Like `nested_in`, but groupings without codes are compared by their source."""
+        return self.nested_in(other) if len(self.codes) else self.source == other.source
+
     def nested_in(self, other: Grouping) -> bool:
         """Tell whether each group lies within a single group of the other partition."""
         parent = np.empty(self.size, dtype=other.codes.dtype)

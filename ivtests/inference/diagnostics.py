@@ -7,6 +7,7 @@ import math
 import numpy as np
 
 from ivtests.core.covariance.choices import CovarianceChoice
+from ivtests.core.covariance.quadratic_form import DOUBT
 from ivtests.core.distributions import two_sided_quantile
 from ivtests.core.errors import listing
 from ivtests.core.estimators.k_class import k_class, least_squares
@@ -72,8 +73,8 @@ def diagnostics(
         notes += [note for note in exogeneity.notes if note not in repeated]
     if overid.is_defined and overid.covariance != exogeneity.covariance:
         notes.append(f"Covariance of J: {overid.covariance}.")
-    notes += strength.reasons[:1] * (not math.isnan(strength.kleibergen_paap_f))
-    notes += [f"J: {note}" for note in overid.notes[:1] if note.startswith("Do not rely")]
+    notes += strength.cautions("The F for relevance") * (not math.isnan(strength.kleibergen_paap_f))
+    notes += [f"J: {DOUBT}"] * (DOUBT in overid.notes)
     readings = relevance, _read_overid(overid), _read_exogeneity(g, exogeneity)
     label = f"coefficient of {g.names.endogenous[0]}" if g.G == 1 else "coefficient"
     return Diagnostics(
@@ -101,7 +102,7 @@ def _read_relevance(strength: Strength) -> tuple[bool, str]:
             bar = value.critical_value
             source = f"Stock and Yogo's value for a {value.criterion} of 10% (i.i.d. errors only)"
     if math.isnan(F):
-        return True, f"Strength cannot be measured. {' '.join(strength.reasons[:1])}"
+        return True, f"Strength cannot be measured. {' '.join(strength.reasons[-1:])}"
     if identification.pvalue > LEVEL:
         return True, f"The {name} is {F:.3g}, against {bar:.3g}, {source}. {NOT_IDENTIFIED}"
     if bar >= F:

@@ -2,8 +2,14 @@
 
 from __future__ import annotations
 
-from ivtests.core.covariance.choices import Covariance
+from dataclasses import replace
+from typing import TypeVar
+
+from ivtests.core.covariance.choices import HC0, Covariance
 from ivtests.core.space import Space
+from ivtests.report.results.hypothesis_test import HypothesisTest
+
+Test = TypeVar("Test", bound=HypothesisTest)
 
 NOTHING_TO_TEST = (
     "The model has no endogenous regressor, so there is nothing to test. Write it as "
@@ -15,6 +21,21 @@ def iid_note(cov: Covariance, counterpart: str) -> str:
     if not cov.homoskedastic:
         return ""
     return f"This test assumes i.i.d. errors. Its robust counterpart is {counterpart}."
+
+
+def dependence_notes(fitted: Covariance, counterpart: str, used: Covariance = HC0) -> list[str]:
+    """Say that a test under `used` ignores the fit's clusters or autocorrelation, if it does."""
+    if used is fitted or used.allows_for(fitted):
+        return []
+    remedy = f" For a test that does not, use {counterpart}." * bool(counterpart)
+    return [f"This test ignores the fit's {fitted.dependence}.{remedy}"]
+
+
+def flag_dependence(
+    test: Test, fitted: Covariance, counterpart: str, used: Covariance = HC0
+) -> Test:
+    notes = dependence_notes(fitted, counterpart, used) if test.is_defined else []
+    return replace(test, notes=(*notes, *test.notes)) if notes else test
 
 
 def many_controls_note(space: Space, cov: Covariance) -> str:

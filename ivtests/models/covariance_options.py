@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from typing import Any
 
 from ivtests.core.covariance.choices import HC0, NONROBUST, UNADJUSTED, Covariance, CovarianceChoice
-from ivtests.core.covariance.kernels import KERNEL_ALIASES
-from ivtests.core.errors import DataError, OptionError, unknown
+from ivtests.core.covariance.kernels import KERNEL_ALIASES, rule_of_thumb_lags
+from ivtests.core.errors import DataError, OptionError, unknown, warn
 from ivtests.core.options import choice, flag, real_number
 from ivtests.design.data.labels import cluster_groupings
 from ivtests.design.data.sample import Sample
@@ -52,9 +53,27 @@ BandwidthRule = Callable[[Design, str], float]
 def covariance_named(spelling: Any) -> tuple[str, Covariance]:
     """Return a spelling's usual name and its covariance, before any options."""
     name = _ALIASES.get(spelling.lower()) if isinstance(spelling, str) else None
+    if name is None and re.fullmatch(r"crv?\d?s?", str(spelling).lower()):
+        raise OptionError(
+            f"There is no covariance {spelling!r}. For clusters use 'clustered' (CR0) or 'cluster' "
+            "(CR1, as in Stata)."
+        )
     if name is None:
         raise unknown("covariance", spelling, [*_LINEARMODELS, *_STATSMODELS])
     return name, (_LINEARMODELS | _STATSMODELS)[name]
+
+
+def implied_spelling(spelling: Any, config: Mapping[str, Any], default: str) -> Any:
+    """Return the covariance to use if none is named: clusters alone ask for a clustered one."""
+    if spelling is not None:
+        return spelling
+    keywords = config.get("cov_kwds")
+    given = {**config, **(keywords if isinstance(keywords, Mapping) else {})}
+    name, cov = covariance_named(default)
+    if cov.kind == "cluster" or all(given.get(key) is None for key in ("clusters", "groups")):
+        return default
+    corrected = name in _STATSMODELS and (cov.corrected or cov.leverage_power)
+    return "cluster" if corrected or given.get("groups") is not None else "clustered"
 
 
 def read_covariance(
@@ -78,6 +97,11 @@ def read_covariance(
     if cov.kind == "cluster":
         design, cov = _with_clusters(cov, options.get("clusters"), inherited, design)
     if cov.kind == "kernel":
+        if "maxlags" in {
+            *config,
+            *(config.get("cov_kwds") or ()),
+        }:  # None asks for statsmodels' rule
+            options.setdefault("bandwidth", rule_of_thumb_lags(design.geometry.space.nobs))
         cov = _with_kernel(cov, options, inherited, lambda kernel: bandwidth_rule(design, kernel))
     use_t = flag("use_t", options.get("use_t", debiased or name == "nonrobust"))
     from_clusters = name == "cluster" and flag("df_correction", options.get("df_correction", True))
@@ -94,13 +118,16 @@ def covariance_for_test(
     """Return a test's covariance, which must not change the sample. None means the fit's."""
     if spelling is None and not config:
         return fitted
-    spelling = fitted.spelling if spelling is None else spelling
+    spelling = implied_spelling(spelling, config, fitted.spelling)
     narrowed, chosen = read_covariance(spelling, config, design, rule, fitted)
     if narrowed is not design:
         raise DataError(
             "Some rows of this fit have no cluster. Pass the clusters to fit(), which drops those "
             "rows from the estimates and the tests alike."
         )
+    if chosen.cov.bandwidth != fitted.cov.bandwidth:
+        for caution in chosen.cov.cautions(design.geometry.space):
+            warn(caution)
     return chosen
 
 

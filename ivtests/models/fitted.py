@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import replace
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
-from ivtests.core.covariance.choices import CovarianceChoice
+from ivtests.core.covariance.choices import HC0, Covariance, CovarianceChoice
 from ivtests.core.covariance.kernels import automatic_bandwidth
 from ivtests.core.errors import OptionError, warn
 from ivtests.core.estimators.estimate import Estimate
@@ -19,13 +18,12 @@ from ivtests.core.options import checked_methods
 from ivtests.design.design import Design
 from ivtests.design.formula.constraints import read_constraints
 from ivtests.inference.coefficients import wald
+from ivtests.inference.notes import Test, flag_dependence
 from ivtests.models.covariance_options import covariance_for_test, options_of
 from ivtests.report.formats import stargazer
 from ivtests.report.results.coefficients import CoefficientReport
 from ivtests.report.results.constraint_tests import ConstraintTests
 from ivtests.report.results.hypothesis_test import HypothesisTest
-
-Test = TypeVar("Test", bound=HypothesisTest)
 
 
 def score_bandwidth(g: Geometry, weighted: bool, residuals: Array, kernel: str) -> float:
@@ -64,17 +62,11 @@ class FittedModel(CoefficientReport):
 
         return covariance_for_test(cov, config, self._design, rule, self._cov_choice)
 
-    def _flag_dependence(self, test: Test, counterpart: str) -> Test:
-        """Say that a test ignores the fit's clusters or autocorrelation, if it has any."""
-        ignored = {"cluster": "clusters", "kernel": "autocorrelation"}.get(
-            self._cov_choice.cov.kind
-        )
-        if ignored is None or not test.is_defined:
-            return test
-        note = (
-            f"This test ignores the fit's {ignored}. For a test that does not, use {counterpart}."
-        )
-        return replace(test, notes=(note, *test.notes))
+    def _flag_dependence(self, test: Test, counterpart: str, used: Covariance = HC0) -> Test:
+        return flag_dependence(test, self._cov_choice.cov, counterpart, used)
+
+    def _error_notes(self) -> list[str]:
+        return [*super()._error_notes(), *self._cov_choice.cov.cautions(self._geometry.space)]
 
     @property
     def nobs(self) -> int:

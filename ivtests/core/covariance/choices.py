@@ -51,6 +51,27 @@ class Covariance:
         """Return p: the columns, and the effects; the intercept counts even if they are nested."""
         return columns + max(self.absorbed(space), space.effects is not None)
 
+    @property
+    def dependence(self) -> str:
+        """Name what ties rows together under this covariance; nothing if they are independent."""
+        return {"cluster": "clusters", "kernel": "autocorrelation"}.get(self.kind, "")
+
+    def allows_for(self, other: Covariance) -> bool:
+        """Tell whether this covariance is robust to the dependence that another one assumes."""
+        if other.kind != "cluster" or self.kind != "cluster":
+            return not other.dependence or self.kind == other.kind
+        return all(
+            any(way.lies_within(own) for own in self.clusters[:2]) for way in other.clusters[:2]
+        )
+
+    def cautions(self, space: Space) -> list[str]:
+        if self.bandwidth is None or not self.bandwidth >= space.nobs / 2:
+            return []
+        return [
+            f"The bandwidth, {self.bandwidth:g}, is half or more of the {space.nobs:,} rows. That "
+            "biases the variances towards zero, so use a much shorter one."
+        ]
+
     def without_codes(self) -> Covariance:
         """Return a copy that knows how many clusters there are, but holds nothing of the rows."""
         return replace(

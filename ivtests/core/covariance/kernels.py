@@ -56,6 +56,11 @@ def long_run_products(scores: Array, weights: Array) -> Array:
     return scores @ scores.T + lagged + lagged.T
 
 
+def rule_of_thumb_lags(periods: int) -> int:
+    """Return Newey and West's ⌊4 (T/100)^(2/9)⌋."""
+    return math.floor(4 * (periods / 100) ** (2 / 9))
+
+
 def automatic_bandwidth(series: Array, kernel: str) -> int:
     """Return Newey and West's (1994) plug-in bandwidth for one series of scores."""
     nobs = len(series)

@@ -18,6 +18,11 @@ from ivtests.core.space import Space
 SINGULAR = 1e-12
 # Residuals that were fitted away leave a variance this far below the homoskedastic one.
 DOUBTFUL = 0.02
+DOUBT = (
+    "Do not rely on this: in some direction the robust variance is under 2% of the i.i.d. one. "
+    "That happens with too few clusters, or when a tested column, such as a dummy, rests on a few "
+    "rows or a single cluster."
+)
 
 _doubts: ContextVar[list[str] | None] = ContextVar("doubts", default=None)
 
@@ -57,11 +62,7 @@ def whitener(variance: Array, cov: Covariance, typical: float = 0.0) -> Array:
             "only on rows or clusters that are fitted exactly."
         )
     if values[0] < DOUBTFUL * typical and (doubts := _doubts.get()) is not None:
-        doubts.append(
-            "Do not rely on this: in some direction the robust variance is under 2% of the i.i.d. "
-            "one. That happens with too few clusters, or when a tested column, such as a dummy, "
-            "rests on a few rows or a single cluster."
-        )
+        doubts.append(DOUBT)
     return vectors.T / np.sqrt(values)[:, None]
 
 

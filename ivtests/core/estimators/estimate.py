@@ -8,7 +8,9 @@ import numpy as np
 
 from ivtests.core.covariance.choices import Covariance
 from ivtests.core.covariance.quadratic_form import whitener
-from ivtests.core.errors import UndefinedStatistic
+from ivtests.core.errors import (
+    UndefinedStatistic,
+)
 from ivtests.core.linalg import Array, invert_triangle, qr, squared_length
 
 
@@ -56,3 +58,7 @@ EXACT_FIT = (
     "Perfect fit: the outcome is an exact linear function of the model's other columns, so there "
     "is no error variance to test against."
 )
+
+
+def explained_share(residual_ss: float, total_ss: float) -> float:
+    return 1 - residual_ss / total_ss if total_ss > 0 else float("nan")

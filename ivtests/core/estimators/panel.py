@@ -60,14 +60,24 @@ class PanelSpaces:
         return residual_ss(self.within) / self.df_within
 
     @cached_property
+    def _between(self) -> Space:
+        return span_of(self.means[:-1], self.means[-1], noise=self.noise)
+
+    @property
+    def obstacle_to_random_effects(self) -> str:
+        if self._between.k1 < self.N:
+            return ""
+        return (
+            f"Random effects need more entities ({self.N}) than the rank of the regressors' "
+            f"means ({self._between.k1}). Only the pooled and within estimators are available."
+        )
+
+    @cached_property
     def effect_variance(self) -> float:
         """Swamy and Arora's estimate, with the harmonic mean of the lengths, truncated at zero."""
-        between = span_of(self.means[:-1], self.means[-1], noise=self.noise)
-        if between.k1 >= self.N:
-            raise IdentificationError(
-                f"Random effects need more entities ({self.N}) than the rank of the regressors' "
-                f"means ({between.k1}). Only the pooled and within estimators are available."
-            )
+        if self.obstacle_to_random_effects:
+            raise IdentificationError(self.obstacle_to_random_effects)
+        between = self._between
         variance = residual_ss(between) / (self.N - between.k1)
         return max(0.0, variance - self.error_variance * float(np.mean(1 / self.lengths)))
 

@@ -1,4 +1,4 @@
-"""Refusing a design that cannot fit in memory, before any of it is allocated."""
+"""Refusing work that cannot fit in memory, before any of it is allocated."""
 
 from __future__ import annotations
 
@@ -8,8 +8,10 @@ import os
 import re
 import sys
 from pathlib import Path
+from typing import Any
 
-from ivtests.core.errors import DataError
+from ivtests.core.errors import DataError, OptionError
+from ivtests.core.options import whole_number
 
 ALWAYS_FITS = 2**27
 # The factor, its inverse and the bases of the regressions are square matrices.
@@ -25,6 +27,18 @@ def require_room(rows: int, columns: int, largest_term: str) -> None:
             f"{needed / 1e9:,.1f} GB, and {free / 1e9:,.1f} GB are free. The largest term is "
             f"{largest_term}; pass fixed effects as absorb=[...] and not as dummies."
         )
+
+
+def replications(what: str, value: Any, numbers_each: int) -> int:
+    """Return a number of replications, refusing one whose results memory cannot hold."""
+    count = whole_number(what, value, 1)
+    needed = 8 * numbers_each * count
+    if needed > ALWAYS_FITS and needed > (free := free_memory()):
+        raise OptionError(
+            f"{what}={count:,} needs {needed / 1e9:,.1f} GB of memory, and {free / 1e9:,.1f} GB "
+            "are free. Ask for fewer."
+        )
+    return count
 
 
 def free_memory() -> float:

@@ -19,14 +19,14 @@ from ivtests.core.errors import (
     counted,
     listing,
 )
-from ivtests.core.estimators.estimate import EXACT_FIT, Estimate
+from ivtests.core.estimators.estimate import EXACT_FIT, Estimate, explained_share
 from ivtests.core.estimators.k_class import least_squares
 from ivtests.core.geometry import Geometry, Names
 from ivtests.core.linalg import Array, residual, squared_length
 from ivtests.core.rank import echelon
 from ivtests.core.space import Basis, Space
 from ivtests.inference.exogeneity.hausman import exogeneity_test
-from ivtests.inference.notes import NOTHING_TO_TEST
+from ivtests.inference.notes import NOTHING_TO_TEST, flag_dependence
 from ivtests.inference.validity.sargan_hansen import hansen_j, overid_test, sargan
 from ivtests.report.results.hypothesis_test import HypothesisTest
 from ivtests.report.results.regressions import (
@@ -132,15 +132,23 @@ class Expansion:
     ) -> ExpandedRegression:
         """Return the four tests. `iv` is the IV fit, where the corrected test is computed."""
         cov, caution = choice.cov, _over_rejection_note(factor)
-        overid = sargan(iv, iv.u) if cov.homoskedastic else hansen_j(iv, cov)
+        overid = sargan(iv, iv.u) if cov.homoskedastic else hansen_j(iv, cov, iv.u)
         exogeneity = self.exogeneity(cov, build_exogeneity)
         if self.names.instruments and exogeneity.is_defined:
             used = (*self.names.instruments, *self.names.controls)
             others = [name for name in iv.names.instruments if name not in used]
             note = f"The exogeneity test relies only on the validity of {listing(others)}."
             exogeneity = replace(exogeneity, notes=(note, *exogeneity.notes))
-        published = self.published_overid(functools.partial(overid_test, iv, notes=[caution]))
-        notes = [caution, f"Corrected test: {overid.name}. Covariance: {overid.covariance}."]
+        dependence = [f"Both published tests ignore the {cov.dependence}."] * bool(cov.dependence)
+        published: Sequence[HypothesisTest] = self.published_overid(
+            functools.partial(overid_test, iv, notes=[caution])
+        )
+        published = [flag_dependence(test, cov, ".overid") for test in published]
+        notes = [
+            caution,
+            *dependence,
+            f"Corrected test: {overid.name}. Covariance: {overid.covariance}.",
+        ]
         notes = notes * overid.is_defined + list(exogeneity.notes) * exogeneity.is_defined
         tests = ExpandedTests(exogeneity, overid, *published)
         return ExpandedRegression(
@@ -186,10 +194,6 @@ def expanded_regression(
     expansion = _linear_expansion(g, total_ss, added_instruments(g, chosen))
     factor = None if g.exact_fit else squared_length(g.u) / (g.S_all + g.J)
     return expansion.report(choice, g, build, factor)
-
-
-def explained_share(residual_ss: float, total_ss: float) -> float:
-    return 1 - residual_ss / total_ss if total_ss > 0 else float("nan")
 
 
 def added_instruments(g: Geometry, chosen: Sequence[int] | None) -> list[int]:

@@ -13,6 +13,7 @@ from ivtests.core.covariance.sandwich import meat
 from ivtests.core.estimators.estimate import EXACT_FIT
 from ivtests.core.estimators.panel import PanelSpaces, residual_ss
 from ivtests.core.linalg import qr, residual, squared_length
+from ivtests.core.rows import Grouping
 from ivtests.core.space import Space
 from ivtests.inference.build_test import build_test
 from ivtests.inference.exogeneity.two_estimators import with_signed_statistic
@@ -47,7 +48,7 @@ def _build_test(
         )
     if not panel.within.independent[-1]:
         obstacle = EXACT_FIT
-    notes = [*notes, iid_note(cov, "hausman(), which is clustered by entity")]
+    notes = [*notes, iid_note(cov, "hausman(), which is clustered")]
     if df < panel.within.k1:
         notes.append(
             f"The degrees of freedom are reduced: {panel.within.k1 - df} of the within "
@@ -74,11 +75,16 @@ def _wald(space: Space, cov: Covariance) -> float:
     )
 
 
-def robust(panel: PanelSpaces) -> HypothesisTest:
-    """Add the demeaned regressors to the quasi-demeaned regression, and test them by entity."""
-    cov, space = Covariance("cluster", corrected=True, clusters=(panel.entity,)), panel.random
+def robust(panel: PanelSpaces, clusters: tuple[Grouping, ...]) -> HypothesisTest:
+    """Add the demeaned regressors to the quasi-demeaned regression, and test them by cluster."""
+    cov, space = Covariance("cluster", corrected=True, clusters=clusters), panel.random
     name = "Hausman test of random effects (cluster-robust)"
     return _build_test(panel, name, RANDOM, cov, lambda: _wald(space, cov), _tested(space))
+
+
+def without_random_effects(panel: PanelSpaces, reason: str) -> HypothesisTest:
+    name = "Hausman test of random effects"
+    return _build_test(panel, name, RANDOM, NONROBUST, float, panel.within.k1, obstacle=reason)
 
 
 def classical(panel: PanelSpaces, variant: int) -> HypothesisTest:
@@ -166,4 +172,4 @@ def woutersen_hausman_random(panel: PanelSpaces) -> HypothesisTest:
         obstacle,
     )
     covariance = "within: i.i.d. errors, n/(n-p) correction; between: HC2"
-    return replace(test, covariance=covariance, related=(robust(panel),) if test.is_defined else ())
+    return replace(test, covariance=covariance)

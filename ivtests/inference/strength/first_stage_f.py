@@ -6,12 +6,14 @@ import functools
 import math
 from collections.abc import Iterator
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
-from ivtests.core.covariance.choices import Covariance
+from ivtests.core.covariance.choices import HC0, Covariance
 from ivtests.core.covariance.quadratic_form import (
     DOUBTFUL,
+    SINGULAR,
     added_wald,
     noting_doubts,
     quadratic_form,
@@ -55,34 +57,59 @@ def shea_r2(g: Geometry) -> Array:
     return (column_lengths(g.X.inverse[g.k1 :].T) / column_lengths(g.X_hat.inverse[g.k1 :].T)) ** 2
 
 
+def reached_by(g: Geometry, cov: Covariance, B: Array, v: Array) -> Array:
+    """Return B less the directions that share no row with a combination v of the regressors.
+
+    With a slope for each group, the other groups' instruments have a moment and a robust variance
+    of exactly zero, and say nothing of this group's first stage. It takes a pass over the rows, so
+    it is for a variance that has turned out singular.
+    """
+    if cov.homoskedastic or g.G == 1:
+        return B
+    values, vectors = eigh(meat(g.space, HC0, B, g.space.partial(v), g.W))
+    reached = values > SINGULAR * values[-1]
+    return B if reached.all() or not reached.any() else B @ vectors[:, reached]
+
+
+class _F(NamedTuple):
+    value: float
+    reasons: list[str]
+
+
 class Strength:
     """The measures of instrument strength under one covariance, each computed when first used."""
 
     def __init__(self, g: Geometry, cov: Covariance) -> None:
         if not g.G:
             raise UnsupportedError(NOTHING_TO_TEST)
-        self.g, self.cov = g, cov.uncorrected()
+        self.g, self.cov, self._asked = g, cov.uncorrected(), cov
         self.factor = f_factor(g, self.cov)
-        self.reasons: list[str] = []
+
+    def cautions(self, label: str) -> list[str]:
+        """Return what a table that shows one F statistic must say of it."""
+        notes = [f"{label}: {reason}" for reason in self._kleibergen_paap.reasons]
+        if self._asked.kind == "hc" and self._asked is not self.cov:
+            notes.append(f"{label} uses HC0, times (n-L)/n, as in Stata's ivreg2.")
+        return notes
 
     def _variance(self, B: Array, v: Array) -> Array:
         return meat(self.g.space, self.cov, B, self.g.unexplained(v), self.g.W)
 
-    def _f(self, B: Array, v: Array, df: int, variance: Array | None = None) -> float:
-        """Return T(B, v, M_W v) as an F; NaN, with a reason, if it does not exist."""
+    def _f(self, B: Array, v: Array, df: int, variance: Array | None = None) -> _F:
+        """Return T(B, v, M_W v) as an F; NaN if it does not exist."""
         typical = squared_length(v[self.g.L :]) / self.g.space.nobs
         if typical == 0:
-            return math.inf
+            return _F(math.inf, [])
         try:
             with noting_doubts() as doubts:
                 root = whitener(
                     self._variance(B, v) if variance is None else variance, self.cov, typical
                 )
-            self.reasons += doubts
         except UndefinedStatistic as reason:
-            self.reasons.append(f"An F statistic is undefined. {reason}")
-            return math.nan
-        return squared_length(root @ (v @ B)) / df * self.factor
+            if (fewer := reached_by(self.g, self.cov, B, v)) is not B:
+                return self._f(fewer, v, df)
+            return _F(math.nan, [f"An F statistic is undefined. {reason}"])
+        return _F(squared_length(root @ (v @ B)) / df * self.factor, doubts)
 
     @cached_property
     def _sigma(self) -> Array:
@@ -90,14 +117,15 @@ class Strength:
         return self._variance(self.g.excluded, self.g.Y[:, 0])
 
     @cached_property
-    def f(self) -> list[float]:
+    def f(self) -> list[_F]:
         g = self.g
         return [
-            self._f(g.excluded, g.Y[:, j], g.k2, None if j else self._sigma) for j in range(g.G)
+            self._f(g.excluded, g.Y[:, j], g.k2, None if g.G > 1 else self._sigma)
+            for j in range(g.G)
         ]
 
     @cached_property
-    def sw_f(self) -> list[float]:
+    def sw_f(self) -> list[_F]:
         """The F of Z on the residual from 2SLS of each regressor on the others."""
         g = self.g
         if g.G == 1:
@@ -116,13 +144,33 @@ class Strength:
         return np.column_stack([fitted, self.g.overidentifying]), variate
 
     @cached_property
-    def kleibergen_paap_f(self) -> float:
+    def _kleibergen_paap(self) -> _F:
         return self.f[0] if self.g.G == 1 else self._f(*self._weakest, self.g.k2)
+
+    @property
+    def kleibergen_paap_f(self) -> float:
+        return self._kleibergen_paap.value
+
+    @property
+    def reasons(self) -> list[str]:
+        """Why some F is undefined, or should not be relied on."""
+        return [
+            reason for f in (*self.f, *self.sw_f, self._kleibergen_paap) for reason in f.reasons
+        ]
 
     @cached_property
     def underidentification(self) -> HypothesisTest:
         """Kleibergen and Paap's LM statistic T(B, v, v), which is Anderson's for i.i.d. errors."""
-        g, (B, v) = self.g, self._weakest
+        B, v = self._weakest
+        test = self._lm_test(B, v)
+        return test if test.is_defined else self._lm_test(reached_by(self.g, self.cov, B, v), v)
+
+    def _lm_test(self, B: Array, v: Array) -> HypothesisTest:
+        g = self.g
+        reduced = (
+            "The degrees of freedom are reduced: some instruments are zero wherever the weakest "
+            "direction of the regressors is not."
+        )
         return build_test(
             "Kleibergen-Paap LM test of underidentification",
             "The instruments leave some coefficient unidentified",
@@ -130,7 +178,7 @@ class Strength:
             B.shape[1],
             space=g.space,
             cov=self.cov,
-            notes=[many_controls_note(g.space, self.cov)],
+            notes=[many_controls_note(g.space, self.cov), reduced * (B.shape[1] <= g.k2 - g.G)],
         )
 
     @cached_property
@@ -162,7 +210,8 @@ def critical_values(G: int, k2: int, eigenvalues: Array | None) -> Iterator[Crit
 
 def weak_instruments(strength: Strength) -> WeakInstruments:
     g = strength.g
-    first_stage = np.column_stack([strength.f, strength.sw_f, partial_r2(g), shea_r2(g)])
+    f, sw_f = ([each.value for each in column] for column in (strength.f, strength.sw_f))
+    first_stage = np.column_stack([f, sw_f, partial_r2(g), shea_r2(g)])
     return WeakInstruments(
         cragg_donald=g.cragg_donald,
         kleibergen_paap_f=strength.kleibergen_paap_f,

@@ -20,13 +20,13 @@ JUST_IDENTIFIED = (
 )
 
 
+def _sargan(g: Geometry, u: Array) -> float:
+    return g.n * squared_length(g.explained(u)) / squared_length(u)
+
+
 def sargan(g: Geometry, u: Array) -> HypothesisTest:
     """n u'P_W u / u'u."""
-
-    def statistic() -> float:
-        return g.n * squared_length(g.explained(u)) / squared_length(u)
-
-    return overid_test(g, "Sargan test of overidentification", UNADJUSTED, statistic)
+    return overid_test(g, "Sargan test of overidentification", UNADJUSTED, lambda: _sargan(g, u))
 
 
 def basmann(g: Geometry, u: Array) -> HypothesisTest:
@@ -43,9 +43,13 @@ def robust_j(g: Geometry, cov: Covariance, u: Array) -> float:
     return quadratic_form(g.space, cov, g.overidentifying, u, u, g.X_hat.vectors)
 
 
-def hansen_j(g: Geometry, cov: Covariance) -> HypothesisTest:
-    """Two-step GMM's criterion at its minimum, with no small-sample factor."""
+def hansen_j(g: Geometry, cov: Covariance, u: Array) -> HypothesisTest:
+    """The least GMM criterion with Ω from the residuals u, and no small-sample factor."""
     plain = cov.uncorrected()
+
+    def statistic() -> float:
+        return _sargan(g, u) if cov.homoskedastic else robust_j(g, plain, u)
+
     notes = ["With i.i.d. errors, J is Sargan's statistic." if cov.homoskedastic else ""]
     notes.append(
         "J is defined without a small-sample correction."
@@ -53,7 +57,7 @@ def hansen_j(g: Geometry, cov: Covariance) -> HypothesisTest:
         else ""
     )
     name = "Hansen's J test of overidentification"
-    return overid_test(g, name, plain, lambda: robust_j(g, plain, g.u), notes=notes)
+    return overid_test(g, name, plain, statistic, notes=notes)
 
 
 def gmm_j(g: Geometry, weighting: Covariance, weighted_by: Array) -> HypothesisTest:

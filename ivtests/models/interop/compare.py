@@ -11,7 +11,7 @@ from ivtests.inference.diagnostics import EFFECTIVE_F
 from ivtests.models.fitted import FittedModel
 from ivtests.models.linear.results.iv_results import IVResults
 from ivtests.report.results.comparison import PRECISIONS, Column, Comparison
-from ivtests.report.results.hypothesis_test import reasons_undefined
+from ivtests.report.results.hypothesis_test import cautions_of
 
 
 @checked_keywords
@@ -61,5 +61,6 @@ def compare(
                 label = "First-stage F" if fitted._geometry.G == 1 else "Kleibergen-Paap F"
                 column.tests.pop(EFFECTIVE_F, None)
                 column.tests = {label: (fitted._strength.kleibergen_paap_f, None), **column.tests}
-            notes += [f"{name}, {note}" for note in reasons_undefined(tests)]
+                notes += [f"{name}, {note}" for note in fitted._strength.cautions(label)]
+            notes += [f"{name}, {note}" for note in cautions_of(tests)]
     return Comparison(columns, precision, flag("stars", stars), notes)

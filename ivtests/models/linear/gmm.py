@@ -32,7 +32,7 @@ class IVGMM(LinearModel):
     ----------
     dependent, exog, endog, instruments, weights, absorb, drop_singletons
         As in `IV2SLS`.
-    weight_type : str
+    weight_type : str, default "robust"
         Ω, spelt as a covariance is in `IV2SLS.fit`.
     **weight_config
         Its options: ``clusters``, ``kernel``, ``bandwidth``, ``debiased``; ``center`` to take the
@@ -47,7 +47,7 @@ class IVGMM(LinearModel):
         instruments: Any,
         *,
         weights: Any = None,
-        weight_type: str = "robust",
+        weight_type: str | None = None,
         absorb: Any = None,
         drop_singletons: bool = False,
         **weight_config: Any,
@@ -63,7 +63,7 @@ class IVGMM(LinearModel):
         data: Any,
         *,
         weights: Any = None,
-        weight_type: str = "robust",
+        weight_type: str | None = None,
         absorb: Any = None,
         drop_singletons: bool = False,
         **weight_config: Any,
@@ -74,7 +74,7 @@ class IVGMM(LinearModel):
         model._configure(design_for(formula, data, options), weight_type, weight_config)
         return model
 
-    def _configure(self, design: Design, weight_type: str, config: dict[str, Any]) -> None:
+    def _configure(self, design: Design, weight_type: str | None, config: dict[str, Any]) -> None:
         self._weighting = MomentCovariance.read(weight_type, config, design.in_memory("IVGMM"))
         self._design = self._weighting.design
 
@@ -84,7 +84,7 @@ class IVGMM(LinearModel):
         iter_limit: int = 2,
         tol: float = 1e-4,
         initial_weight: Any = None,
-        cov_type: str = "robust",
+        cov_type: str | None = None,
         debiased: bool = False,
         **cov_config: Any,
     ) -> IVGMMResults:
@@ -121,6 +121,7 @@ class IVGMM(LinearModel):
         choice = replace(errors.choice, cov=replace(cov, centred=False))
         model = self._narrowed(design)
         model._weighting = iteration.weighting
+        iteration = iteration._replace(errors_centred=errors.asked_to_centre)
         return IVGMMResults(model, design, choice, gmm.as_estimate(g, cov, final), iteration)
 
 

@@ -14,7 +14,12 @@ from ivtests.core.covariance.kernels import automatic_bandwidth
 from ivtests.core.linalg import Array
 from ivtests.core.options import flag
 from ivtests.design.design import Design
-from ivtests.models.covariance_options import ALL_COV_OPTIONS, on_rows, read_covariance
+from ivtests.models.covariance_options import (
+    ALL_COV_OPTIONS,
+    implied_spelling,
+    on_rows,
+    read_covariance,
+)
 
 MOMENT_OPTIONS = (*ALL_COV_OPTIONS, "center", "optimal_bw")
 
@@ -43,7 +48,9 @@ class MomentCovariance:
         def bandwidth(design: Design, kernel: str) -> float:
             return math.nan if estimated else design.geometry.space.nobs - 2
 
-        design, choice = read_covariance(spelling, options, design, bandwidth, clustered)
+        design, choice = read_covariance(
+            implied_spelling(spelling, options, "robust"), options, design, bandwidth, clustered
+        )
         # linearmodels always takes the residuals' variance about their mean here.
         centred = asked or (choice.cov.homoskedastic and not choice.statsmodels)
         return cls(design, replace(choice, cov=replace(choice.cov, centred=centred)), asked)

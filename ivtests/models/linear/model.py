@@ -13,7 +13,7 @@ from ivtests.core.geometry import Geometry
 from ivtests.core.linalg import Array
 from ivtests.core.options import checked_methods
 from ivtests.design.design import Design
-from ivtests.models.covariance_options import ALL_COV_OPTIONS, read_covariance
+from ivtests.models.covariance_options import ALL_COV_OPTIONS, implied_spelling, read_covariance
 from ivtests.models.fitted import score_bandwidth
 from ivtests.models.linear.model_columns import Columns
 from ivtests.models.linear.results.iv_results import IVResults
@@ -127,7 +127,8 @@ class KClassModel(LinearModel):
             In linearmodels' spelling, with no small-sample correction unless `debiased`:
             ``"unadjusted"``, ``"robust"``, ``"clustered"`` or ``"kernel"``. In statsmodels'
             spelling, with its corrections: ``"nonrobust"``, ``"HC0"`` to ``"HC3"``, ``"cluster"``
-            or ``"HAC"``. From cross-products the default is ``"unadjusted"``.
+            or ``"HAC"``. From cross-products the default is ``"unadjusted"``, and with
+            ``clusters`` it is ``"clustered"``.
         debiased : bool
             Apply the n/(n - k) correction to linearmodels' spellings, and use the t and F laws.
         **cov_config
@@ -147,7 +148,7 @@ class KClassModel(LinearModel):
                 g, design.weighted, k_class_coefficients(g, self._estimator(g)[1])[1], kernel
             )
 
-        spelling = self._design.default_cov_type if cov_type is None else cov_type
+        spelling = implied_spelling(cov_type, cov_config, self._design.default_cov_type)
         config = _without_idle_options({**cov_config, "debiased": debiased})
         design, choice = read_covariance(spelling, config, self._design, bandwidth)
         method, kappa = self._estimator(design.geometry)

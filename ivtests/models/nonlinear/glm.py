@@ -96,7 +96,7 @@ class IVGLM(LinearModel):
             )
 
     def fit(
-        self, *, cov_type: str = "robust", debiased: bool = False, **cov_config: Any
+        self, *, cov_type: str | None = None, debiased: bool = False, **cov_config: Any
     ) -> NonlinearResults:
         """Fit the GLM and then the IV model; it is an error if either does not converge.
 

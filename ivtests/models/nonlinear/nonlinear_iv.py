@@ -100,7 +100,7 @@ class NonlinearIV:
         self.endog_names = design.geometry.names.outcome
 
     def fit(
-        self, *, cov_type: str = "robust", debiased: bool = False, **cov_config: Any
+        self, *, cov_type: str | None = None, debiased: bool = False, **cov_config: Any
     ) -> NonlinearResults:
         """Fit by least squares and then by instruments. It is an error if either does not converge.
 

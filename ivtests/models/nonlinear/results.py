@@ -24,11 +24,11 @@ from ivtests.design.in_memory import MemoryDesign
 from ivtests.inference.exogeneity.nonlinear import ADDITIVE_ERROR, NullRegression
 from ivtests.inference.validity import sargan_hansen
 from ivtests.models.arguments import ColumnNames, pick_columns
-from ivtests.models.covariance_options import ALL_COV_OPTIONS, read_covariance
+from ivtests.models.covariance_options import ALL_COV_OPTIONS, implied_spelling, read_covariance
 from ivtests.models.fitted import FittedModel, score_bandwidth
 from ivtests.report.formats.blocks import Block, Facts
 from ivtests.report.property_or_method import property_or_method
-from ivtests.report.results.hypothesis_test import HypothesisTest, grid_of_tests, reasons_undefined
+from ivtests.report.results.hypothesis_test import HypothesisTest, cautions_of, grid_of_tests
 from ivtests.report.results.regressions import ExpandedRegression
 from ivtests.report.summary import Summary
 
@@ -71,7 +71,7 @@ def fit_nonlinear(
     model: Any,
     design: Design,
     solve: Callable[[Any], Solution],
-    cov_type: str,
+    cov_type: str | None,
     config: Mapping[str, Any],
 ) -> NonlinearResults:
     """Solve a model on the rows that its covariance leaves, and report it."""
@@ -81,7 +81,9 @@ def fit_nonlinear(
         solutions.append(solve(design))
         return score_bandwidth(solutions[0].geometry, False, solutions[0].geometry.u, kernel)
 
-    design, choice = read_covariance(cov_type, config, design, bandwidth)
+    design, choice = read_covariance(
+        implied_spelling(cov_type, config, "robust"), config, design, bandwidth
+    )
     solution = solutions[0] if solutions else solve(design)
     estimate = replace(k_class(solution.geometry, choice.cov), params=solution.params)
     return NonlinearResults(model, design, choice, estimate, solution)
@@ -157,7 +159,8 @@ class NonlinearResults(FittedModel):
         -------
         HypothesisTest
         """
-        return self._solution.null.hausman(self._covariance(cov, cov_config).cov)
+        chosen = self._covariance(cov, cov_config).cov
+        return self._flag_dependence(self._solution.null.hausman(chosen), "hausman()", chosen)
 
     @property_or_method
     def sargan(self) -> HypothesisTest:
@@ -177,9 +180,9 @@ class NonlinearResults(FittedModel):
         -------
         HypothesisTest
         """
-        return _additive(
-            sargan_hansen.hansen_j(self._geometry, self._covariance(cov, cov_config).cov)
-        )
+        chosen = self._covariance(cov, cov_config).cov
+        test = _additive(sargan_hansen.hansen_j(self._geometry, chosen, self._geometry.u))
+        return self._flag_dependence(test, "hansen_j()", chosen)
 
     def expanded_regression(
         self, instruments: ColumnNames = None, cov: str | None = None, **cov_config: Any
@@ -228,7 +231,7 @@ class NonlinearResults(FittedModel):
         tests = self._headline_tests
         blocks: list[Block] = [Facts(facts), self._grid(), grid_of_tests(tests)]
         return Summary(
-            "Nonlinear IV Regression Results", blocks, [*self.notes, *reasons_undefined(tests)]
+            "Nonlinear IV Regression Results", blocks, [*self.notes, *cautions_of(tests)]
         )
 
 

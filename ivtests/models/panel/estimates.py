@@ -9,12 +9,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ivtests.core.covariance.choices import CovarianceChoice
-from ivtests.core.estimators.estimate import Estimate
+from ivtests.core.estimators.estimate import Estimate, explained_share
 from ivtests.core.estimators.k_class import k_class
 from ivtests.core.geometry import Geometry
 from ivtests.core.linalg import Array, qr, residual, squared_length
 from ivtests.design.in_memory import MemoryDesign
-from ivtests.inference.exogeneity.expanded_regression import explained_share
 from ivtests.models.fitted import FittedModel
 from ivtests.report.results.regressions import Fit
 from ivtests.report.summary import Summary

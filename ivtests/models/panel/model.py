@@ -9,7 +9,12 @@ from ivtests.core.covariance.choices import CovarianceChoice
 from ivtests.core.errors import OptionError
 from ivtests.core.options import checked_methods
 from ivtests.design.from_panel import PanelDesign, panel_design
-from ivtests.models.covariance_options import ALL_COV_OPTIONS, covariance_named, read_covariance
+from ivtests.models.covariance_options import (
+    ALL_COV_OPTIONS,
+    covariance_named,
+    implied_spelling,
+    read_covariance,
+)
 from ivtests.models.panel.results import PanelResults
 
 
@@ -43,7 +48,7 @@ class Panel:
         return cls(panel_design(formula, data, entity, time))
 
     def fit(
-        self, *, cov_type: str = "nonrobust", debiased: bool = False, **cov_config: Any
+        self, *, cov_type: str | None = None, debiased: bool = False, **cov_config: Any
     ) -> PanelResults:
         """Fit the three estimators.
 
@@ -51,12 +56,14 @@ class Panel:
         ----------
         cov_type, debiased, **cov_config
             The covariance of their standard errors, as in `IV2SLS.fit` but without kernels.
-            Clusters default to the entities. The tests have their own covariances.
+            The default is ``"nonrobust"``, and clusters default to the entities. The default
+            Hausman test takes clusters that contain the entities.
 
         Returns
         -------
         PanelResults
         """
+        cov_type = implied_spelling(cov_type, cov_config, "nonrobust")
         cov = covariance_named(cov_type)[1]
         if cov.kind == "kernel":
             raise OptionError(

@@ -10,18 +10,19 @@ import numpy as np
 import pandas as pd
 
 from ivtests.core.absorb import Effects
-from ivtests.core.covariance.choices import CovarianceChoice
+from ivtests.core.covariance.choices import NONROBUST, Covariance, CovarianceChoice
 from ivtests.core.errors import CollinearityWarning, OptionError, listing, warn
 from ivtests.core.estimators.panel import PanelSpaces
 from ivtests.core.identify import assemble, near_collinearity
 from ivtests.core.linalg import column_lengths
 from ivtests.core.options import checked_methods, choice
-from ivtests.core.rows import choose_shift
+from ivtests.core.rows import Grouping, choose_shift
 from ivtests.design.data.memory_limit import require_room
 from ivtests.design.from_panel import PanelDesign
 from ivtests.design.in_memory import singleton_note
 from ivtests.inference.exogeneity import panel
-from ivtests.models.covariance_options import on_rows
+from ivtests.inference.notes import flag_dependence
+from ivtests.models.covariance_options import covariance_for_test, on_rows
 from ivtests.models.panel.estimates import PanelEstimates
 from ivtests.report.formats.blocks import Facts, Grid
 from ivtests.report.formats.numbers import number
@@ -29,8 +30,8 @@ from ivtests.report.results.comparison import Column, coefficient_rows
 from ivtests.report.results.hypothesis_test import (
     Contrast,
     HypothesisTest,
+    cautions_of,
     grid_of_tests,
-    reasons_undefined,
 )
 from ivtests.report.summary import Report, Summary
 
@@ -135,6 +136,8 @@ class PanelResults(Report):
         return float(np.sqrt(self._spaces.effect_variance))
 
     def _with_contrast(self, test: HypothesisTest, null: str) -> HypothesisTest:
+        if null == "random" and self._spaces.obstacle_to_random_effects:
+            return test
         efficient, within = self.pooled if null == "pooled" else self.random, self.within.params
         contrast = Contrast(
             tuple(within.index),
@@ -145,13 +148,15 @@ class PanelResults(Report):
         )
         return replace(test, _contrast=contrast)
 
-    def hausman(self, *, variant: int | None = None, null: str = "random") -> HypothesisTest:
+    def hausman(
+        self, *, variant: int | None = None, null: str = "random", clusters: Any = None
+    ) -> HypothesisTest:
         """Test random effects, or pooled OLS, against the within estimator.
 
         By default the demeaned regressors are added to the quasi-demeaned regression and tested
-        with errors clustered by entity, as Stata's ``xtoverid`` does. That is robust to
-        heteroskedasticity and serial correlation, and is never negative. Degrees of freedom are
-        ranks: time-invariant regressors, and period dummies in a balanced panel, add none.
+        with clustered errors, as Stata's ``xtoverid`` does. That is robust to heteroskedasticity
+        and serial correlation, and is never negative. Degrees of freedom are ranks: time-invariant
+        regressors, and period dummies in a balanced panel, add none.
 
         Parameters
         ----------
@@ -160,6 +165,8 @@ class PanelResults(Report):
             error variance, with the within one, or with the random-effects one.
         null : {"random", "pooled"}
             With ``"pooled"``, the homoskedastic F test of adding the entity means to pooled OLS.
+        clusters : str or array, optional
+            Clusters that contain the entities. By default the fit's, if they do, else the entities.
 
         Returns
         -------
@@ -168,16 +175,38 @@ class PanelResults(Report):
         choice("null", null, NULLS)
         if variant is not None:
             choice("variant", variant, (1, 2, 3))
+        if null == "pooled" and variant is not None:
+            raise OptionError("variant= is for null='random'; the pooled test has one form.")
+        is_robust = null == "random" and variant is None
+        if clusters is not None and not is_robust:
+            raise OptionError("clusters= is for the default test; this one assumes i.i.d. errors.")
+        used = Covariance("cluster", clusters=self._clusters(clusters)) if is_robust else NONROBUST
         if null == "pooled":
-            if variant is not None:
-                raise OptionError("variant= is for null='random'; the pooled test has one form.")
-            return self._with_contrast(panel.pooled(self._spaces), null)
-        test = (
-            panel.robust(self._spaces)
-            if variant is None
-            else panel.classical(self._spaces, variant)
-        )
+            test = panel.pooled(self._spaces)
+        elif obstacle := self._spaces.obstacle_to_random_effects:
+            test = panel.without_random_effects(self._spaces, obstacle)
+        elif variant is None:
+            test = panel.robust(self._spaces, used.clusters)
+        else:
+            test = panel.classical(self._spaces, variant)
+        test = flag_dependence(test, self._cov_choice.cov, "" if is_robust else "hausman()", used)
         return self._with_contrast(test, null)
+
+    def _clusters(self, given: Any) -> tuple[Grouping, ...]:
+        entity, clusters = self._spaces.entity, self._cov_choice.cov.clusters
+        if given is not None:
+            chosen = covariance_for_test(
+                "cluster", {"clusters": given}, self._pooled, lambda *_: 0.0, self._cov_choice
+            )
+            clusters = chosen.cov.clusters
+        if any(map(entity.nested_in, clusters[:2])):
+            return clusters
+        if given is not None:
+            raise OptionError(
+                "These clusters split some entities, whose rows share an effect. Pass clusters "
+                "that contain the entities, or two ways of which one does."
+            )
+        return (entity,)
 
     def woutersen_hausman(self, *, null: str = "random") -> HypothesisTest:
         """Test the same contrast, with a variance from the residuals on every period's regressors.
@@ -197,20 +226,25 @@ class PanelResults(Report):
         choice("null", null, NULLS)
         columns = self.n_periods * (len(self._spaces.varying) + 1)
         require_room(3 * self.n_entities, columns, "every period's regressors")
-        test = (
-            panel.woutersen_hausman_pooled if null == "pooled" else panel.woutersen_hausman_random
-        )
-        return self._with_contrast(test(self._spaces), null)
+        if null == "pooled":
+            test = panel.woutersen_hausman_pooled(self._spaces)
+        else:
+            test = panel.woutersen_hausman_random(self._spaces)
+            test = replace(test, related=(self.hausman(),)) if test.is_defined else test
+        return self._with_contrast(flag_dependence(test, self._cov_choice.cov, "hausman()"), null)
+
+    @property
+    def _fits(self) -> dict[str, PanelEstimates]:
+        names = ["pooled", "within"] + ["random"] * (not self._spaces.obstacle_to_random_effects)
+        return {name: getattr(self, name) for name in names}
 
     def to_frame(self) -> pd.DataFrame:
-        """Return the three estimators' `PanelEstimates.to_frame`, one under another."""
-        return pd.concat(
-            {name: getattr(self, name).to_frame() for name in ("pooled", "within", "random")}
-        )
+        """Return the estimators' `PanelEstimates.to_frame`, one under another."""
+        return pd.concat({name: fit.to_frame() for name, fit in self._fits.items()})
 
     def _summarise(self) -> Summary:
         fits, tests = (
-            (self.pooled, self.within, self.random),
+            self._fits.values(),
             {"Hausman (cluster-robust)": self.hausman()},
         )
         facts = [
@@ -224,11 +258,12 @@ class PanelResults(Report):
             ("Covariance", self._cov_choice.cov.describe()),
         ]
         rows = coefficient_rows([Column.of(fit) for fit in fits], "std_errors", False)
-        grid = Grid(("", "pooled", "within", "random"), rows)
+        grid = Grid(("", *self._fits), rows)
         notes = [
             "Standard errors in parentheses.",
             *(note for fit in fits for note in fit.notes),
-            *reasons_undefined(tests),
+            *cautions_of(tests),
+            *(f"Covariance of the test: {t.covariance}." for t in tests.values() if t.is_defined),
         ]
         return Summary(
             "Panel Regression Results", [Facts(facts), grid, grid_of_tests(tests)], notes

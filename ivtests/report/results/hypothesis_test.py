@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
+from ivtests.core.covariance.quadratic_form import DOUBT
 from ivtests.core.distributions import critical_value, law_name
 from ivtests.report.formats.blocks import Block, Facts, Grid
 from ivtests.report.formats.numbers import number, p_value
@@ -182,3 +183,9 @@ def reasons_undefined(tests: Mapping[str, HypothesisTest]) -> list[str]:
         if not test.is_defined:
             labels.setdefault(test.notes[0], []).append(label)
     return [f"{'; '.join(names)}: undefined. {reason}" for reason, names in labels.items()]
+
+
+def cautions_of(tests: Mapping[str, HypothesisTest]) -> list[str]:
+    """Return what a table that shows only the tests' figures must still say of them."""
+    doubtful = [label for label, test in tests.items() if DOUBT in test.notes]
+    return reasons_undefined(tests) + [f"{'; '.join(doubtful)}: {DOUBT}"] * bool(doubtful)

@@ -20,6 +20,11 @@ from ivtests.report.summary import Report, Summary
 _GAUSSIAN = ("Covariance", "i.i.d. Gaussian errors, textbook critical values")
 
 
+def _dependence_notes(ignored: str) -> list[str]:
+    note = f"This analysis ignores the fit's {ignored}, and so may overstate the power."
+    return [note] * bool(ignored)
+
+
 @dataclass(frozen=True, repr=False, eq=False)
 class PowerAnalysis(Report):
     """How often the exogeneity tests would reject, by the degree of endogeneity.
@@ -38,6 +43,7 @@ class PowerAnalysis(Report):
     _statistics: tuple[str, ...]
     _rates: dict[str, Array]
     _detectable: dict[str, float]
+    _ignored: str = ""
 
     @property
     def table(self) -> pd.DataFrame:
@@ -80,7 +86,7 @@ class PowerAnalysis(Report):
             )
         if len(self._rates) > 1:
             notes.append("rho applies to one regressor at a time; the table shows the least power.")
-        return tuple(notes)
+        return (*_dependence_notes(self._ignored), *notes)
 
     def to_frame(self) -> pd.DataFrame:
         """Return `table`."""
@@ -127,12 +133,23 @@ class ConditionalPower(Report):
 
     alpha: float
     _rows: dict[str, tuple[float, int, int, float, float]]
+    _ignored: str = ""
 
     @property
     def table(self) -> pd.DataFrame:
         """A row per statistic: ``power``, and the parameters of its doubly noncentral F law."""
         columns = ["power", "df", "df_denom", "noncentrality", "noncentrality_denom"]
         return pd.DataFrame(list(self._rows.values()), index=list(self._rows), columns=columns)
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What a reader should know before using the figures."""
+        notes = [
+            "Exact, given the observed regressors and instruments and the coefficients supplied."
+        ]
+        if not self._rows["T1"][2]:
+            notes.append("T1 needs more instruments than endogenous regressors.")
+        return (*_dependence_notes(self._ignored), *notes)
 
     def __getitem__(self, statistic: str) -> float:
         return self._rows[statistic][0]
@@ -148,10 +165,8 @@ class ConditionalPower(Report):
             if df_denom
         ]
         grid = Grid(("", "power", "null law", "noncentrality", "of denominator"), rows)
-        notes = [
-            "Exact, given the observed regressors and instruments and the coefficients supplied."
-        ]
-        notes += ["T1 needs more instruments than endogenous regressors."] * (len(rows) < 3)
         return Summary(
-            "Conditional power", [Facts([_GAUSSIAN, ("Level", percent(self.alpha))]), grid], notes
+            "Conditional power",
+            [Facts([_GAUSSIAN, ("Level", percent(self.alpha))]), grid],
+            self.notes,
         )

@@ -13,9 +13,9 @@ from ivtests.report.formats.numbers import number
 from ivtests.report.results.coefficients import CoefficientReport
 from ivtests.report.results.hypothesis_test import (
     HypothesisTest,
+    cautions_of,
     frame_of_tests,
     grid_of_tests,
-    reasons_undefined,
 )
 from ivtests.report.summary import Summary
 
@@ -92,7 +92,7 @@ class ExpandedRegression(RegressionReport):
         tests: ExpandedTests,
     ) -> None:
         self._tests = tests
-        super().__init__(estimate, df, fit, [*reasons_undefined(self._labelled()), *notes])
+        super().__init__(estimate, df, fit, [*cautions_of(self._labelled()), *notes])
 
     @property
     def exogeneity(self) -> HypothesisTest:

@@ -13,9 +13,9 @@ from ivtests.report.formats.blocks import Facts, Grid
 from ivtests.report.formats.numbers import number
 from ivtests.report.results.hypothesis_test import (
     HypothesisTest,
+    cautions_of,
     frame_of_tests,
     grid_of_tests,
-    reasons_undefined,
 )
 from ivtests.report.summary import Report, Summary
 
@@ -54,7 +54,7 @@ class TermTests(Report):
         return Summary(
             "Joint tests by term",
             [facts, grid_of_tests(self._tests)],
-            reasons_undefined(self._tests),
+            cautions_of(self._tests),
         )
 
 

@@ -6,7 +6,7 @@ from samples import ONE, TWO, assert_close, simulated
 from scipy import stats
 from scipy.linalg import orth
 
-from ivtests import IV2SLS
+from ivtests import IV2SLS, compare
 
 BOTH = {"endogenous": ("w1", "w2"), "instruments": ("z1", "z2", "z3", "z4")}
 COVS = {
@@ -138,3 +138,35 @@ def test_a_variance_that_was_fitted_away_is_flagged():
     ):
         assert "Do not rely on this" in " ".join(report.notes)
     assert np.isnan(judges.weak_instruments().effective_f)
+
+
+@pytest.mark.parametrize("cov_type", ["HC0", "clustered"])
+def test_with_a_slope_for_each_group_each_has_its_own_first_stage(data, cov_type):
+    data["g"], options = data.firm % 2, {"clusters": "firm"} if cov_type == "clustered" else {}
+    formula = "y ~ C(g) + [w1:C(g) ~ z1:C(g) + z2:C(g)]"
+    res = IV2SLS.from_formula(formula, data).fit(cov_type=cov_type, **options)
+    alone = [
+        IV2SLS.from_formula("y ~ [w1 ~ z1 + z2]", rows).fit(cov_type=cov_type, **options)
+        for _, rows in data.groupby("g")
+    ]
+    walds = np.array([each.first_stage.diagnostics["f.stat"].iloc[0] for each in alone])
+    factor = 144 / 149 * 24 / 25 if options else 144 / 150
+    strength = res.weak_instruments()
+    assert_close(res.first_stage.diagnostics["f.stat"], walds)
+    assert_close(strength.first_stage[["f", "sw_f"]], np.outer(walds, [1 / 4, 1 / 3]) * factor)
+    weakest = min(alone, key=lambda each: each.weak_instruments().first_stage.partial_r2.iloc[0])
+    assert_close(strength.underidentification.stat, weakest.first_stage.kleibergen_paap.stat)
+    assert strength.underidentification.df == 2
+
+
+def test_every_table_that_shows_a_spurious_f_says_so(data):
+    data["event"] = data.w1 == data.w1.max()
+    res = IV2SLS.from_formula("y ~ x1 + [w1 ~ z4 + event]", data).fit()
+    for table in (res, compare([res]), res.diagnostics(), res.first_stage, res.weak_instruments()):
+        assert any("Do not rely" in note for note in table.summary().notes)
+
+
+def test_tables_after_hc3_say_that_the_f_is_hc0s(data):
+    res = IV2SLS.from_formula(ONE, data).fit(cov_type="HC3")
+    for table in (res, compare([res]), res.diagnostics()):
+        assert any("F" in note and "uses HC0" in note for note in table.summary().notes)

@@ -65,7 +65,9 @@ def script(res, estimator, covariance):
     if estimator.startswith("gmm"):
         figures |= {"weight": res.weight_matrix, "iterations": res.iterations}
         tests |= {"j": res.j_stat, "centred": res.centered_j_stat}
-        if estimator != "gmm kernel":
+        # Ours follows the fit where the weights lack its clusters or kernel.
+        lacking = covariance.split()[0] in ("clustered", "kernel")
+        if estimator != "gmm kernel" and (not lacking or estimator == f"gmm {covariance}"):
             tests |= {"c": res.c_stat(), "c of one": res.c_stat("w2")}
     else:
         figures["kappa"] = res.kappa

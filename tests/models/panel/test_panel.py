@@ -193,3 +193,12 @@ def test_missing_clusters_and_an_outcome_that_never_changes(d):
     constant = fit(d, "fixed ~ x1")
     assert "Perfect fit" in constant.hausman().notes[0]
     assert "not defined" in constant.random.notes[0]
+
+
+def test_with_too_few_entities_for_random_effects_the_other_fits_print(data):
+    rows = data.assign(t=data.groupby("region").cumcount() + data.region)
+    res = Panel.from_formula("y ~ x1 + C(t)", rows, entity="region", time="t").fit()
+    assert f"{res.within.params.x1:.4f}" in str(res)
+    assert list(res.to_frame().index.levels[0]) == ["pooled", "within"]
+    assert "need more entities" in res.hausman().notes[0]
+    assert not res.woutersen_hausman().is_defined

@@ -45,9 +45,9 @@ class CoefficientMethods(LinearFit):
         """
         choice("method", method, weak_iv_tests.METHODS)
         values = per_regressor(value, self._geometry.names.endogenous, "value")
-        return weak_iv_tests.weak_iv_test(
-            self._geometry, self._covariance(cov, cov_config).cov, values, method
-        )
+        chosen = self._covariance(cov, cov_config).cov
+        test = weak_iv_tests.weak_iv_test(self._geometry, chosen, values, method)
+        return self._flag_dependence(test, "weak_iv_test()", chosen)
 
     def weak_iv_confidence_set(
         self, alpha: float = 0.05, *, method: str = "ar", cov: str | None = None, **cov_config: Any

@@ -9,7 +9,8 @@ import numpy as np
 
 from ivtests.core.covariance.choices import Covariance
 from ivtests.core.errors import OptionError, UnsupportedError
-from ivtests.core.options import Seed, checked_methods, choice, generator, probability, whole_number
+from ivtests.core.options import Seed, checked_methods, choice, generator, probability
+from ivtests.design.data.memory_limit import replications
 from ivtests.design.information_set import information_columns
 from ivtests.inference.exogeneity import (
     expanded_regression,
@@ -77,7 +78,7 @@ class ExogeneityMethods(LinearFit):
         chosen, subset = self._covariance(cov, cov_config).cov, self._subset(variables)
         if variant is None:
             test = hausman.hausman_matrix if form == "matrix" else hausman.hausman_regression
-            return test(self._geometry, chosen, subset)
+            return self._flag_dependence(test(self._geometry, chosen, subset), "hausman()", chosen)
         choice("variant", variant, (1, 2, 3))
         if form != "matrix" or ((cov is not None or cov_config) and not chosen.homoskedastic):
             raise OptionError(
@@ -157,7 +158,7 @@ class ExogeneityMethods(LinearFit):
         -------
         MonteCarloTest
         """
-        law, reps = error_law(dist), whole_number("reps", reps, 1)
+        law, reps = error_law(dist), replications("reps", reps, 40 + 8 * self._geometry.r)
         return self._flag_dependence(
             monte_carlo.mc_exogeneity(self._geometry, law, reps, generator(rng)), "hausman()"
         )
@@ -165,8 +166,7 @@ class ExogeneityMethods(LinearFit):
     @property_or_method
     def wooldridge_score(self) -> HypothesisTest:
         """Return Wooldridge's robust score test of exogeneity, which is ``hausman(cov="HC0")``."""
-        test = replace(self.hausman("HC0"), name="Wooldridge's score test of exogeneity")
-        return self._flag_dependence(test, "hausman()")
+        return replace(self.hausman("HC0"), name="Wooldridge's score test of exogeneity")
 
     @property_or_method
     def wooldridge_regression(self) -> HypothesisTest:
@@ -209,9 +209,10 @@ class ExogeneityMethods(LinearFit):
         extra = (
             design.products() if information is None else information_columns(information, design)
         )
-        return woutersen_hausman.woutersen_hausman(
+        test = woutersen_hausman.woutersen_hausman(
             self._geometry, design.widened(extra), chosen, beside
         )
+        return self._flag_dependence(test, "woutersen_hausman()", chosen)
 
     def control_function(self, cov: str | None = None, **cov_config: Any) -> RegressionReport:
         """Regress y on the regressors and their first-stage residuals, named ``resid(w)``.
@@ -285,8 +286,14 @@ class ExogeneityMethods(LinearFit):
         values = finite_numbers(np.arange(10) / 10 if rho is None else rho, "rho").ravel()
         if not len(values) or (np.abs(values) >= 1).any():
             raise OptionError(f"rho must hold correlations strictly between -1 and 1, not {rho!r}.")
-        level, reps = probability("alpha", alpha), whole_number("reps", reps, 1)
-        return power.power_analysis(self._geometry, values, level, reps, generator(rng))
+        level, reps = (
+            probability("alpha", alpha),
+            replications("reps", reps, 40 + 12 * (self._geometry.r + 1) ** 2),
+        )
+        return replace(
+            power.power_analysis(self._geometry, values, level, reps, generator(rng)),
+            _ignored=self._cov_choice.cov.dependence,
+        )
 
     def conditional_power(
         self, first_stage: Any, endogeneity: Any, *, alpha: float = 0.05
@@ -318,4 +325,5 @@ class ExogeneityMethods(LinearFit):
             first_stage_slopes(first_stage, names),
             per_regressor(endogeneity, names.endogenous, "endogeneity"),
         )
-        return power.conditional_power(self._geometry, slopes, a, probability("alpha", alpha))
+        result = power.conditional_power(self._geometry, slopes, a, probability("alpha", alpha))
+        return replace(result, _ignored=self._cov_choice.cov.dependence)

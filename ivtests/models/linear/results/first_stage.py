@@ -9,14 +9,17 @@ from typing import Any
 import pandas as pd
 
 from ivtests.core.covariance.choices import NONROBUST, CovarianceChoice
+from ivtests.core.covariance.quadratic_form import added_wald
+from ivtests.core.estimators.estimate import explained_share
+from ivtests.core.linalg import Array, squared_length
 from ivtests.design.design import Design
 from ivtests.inference.build_test import build_test
-from ivtests.inference.notes import NOTHING_TO_TEST
+from ivtests.inference.notes import NOTHING_TO_TEST, flag_dependence
 from ivtests.inference.strength import first_stage_f
 from ivtests.report.formats.blocks import Facts, Grid
 from ivtests.report.formats.numbers import number, p_value
 from ivtests.report.results.comparison import Column, coefficient_rows
-from ivtests.report.results.hypothesis_test import HypothesisTest, reasons_undefined
+from ivtests.report.results.hypothesis_test import HypothesisTest, cautions_of
 from ivtests.report.summary import Report, Summary
 
 
@@ -25,11 +28,17 @@ class FirstStageResults(Report):
 
     def __init__(self, design: Design, choice: CovarianceChoice, fit: Callable[[str], Any]) -> None:
         self._geometry, self._cov, self._fit = design.geometry, choice.cov, fit
+        self._design = design
 
     @cached_property
     def individual(self) -> dict[str, Any]:
         """The OLS results for each endogenous regressor, under the fit's covariance."""
         return {name: self._fit(name) for name in self._geometry.names.endogenous}
+
+    def _rsquared(self, endogenous: str) -> float:
+        g = self._geometry
+        design = self._design.regression(endogenous, g.names.controls + g.names.instruments)
+        return explained_share(squared_length(design.geometry.e), design.total_ss)
 
     @cached_property
     def _tests(self) -> dict[str, HypothesisTest]:
@@ -39,16 +48,20 @@ class FirstStageResults(Report):
         }
 
     def _instruments_test(self, j: int) -> HypothesisTest:
-        g, cov = self._geometry, self._cov
-
-        def statistic() -> float:
-            return first_stage_f.instrument_wald(g, cov, g.Y[:, j]) / (
-                g.k2 if cov.homoskedastic else 1
-            )
-
+        g, cov, v = self._geometry, self._cov, self._geometry.Y[:, j]
         df_denom = g.n - g.L if cov.homoskedastic else None
         null = "The instruments' coefficients are zero"
-        return build_test("First stage", null, statistic, g.k2, df_denom, space=g.space, cov=cov)
+
+        def test_of(B: Array) -> HypothesisTest:
+            def statistic() -> float:
+                return added_wald(g.space, cov, B, v, g.W) / (g.k2 if cov.homoskedastic else 1)
+
+            return build_test(
+                "First stage", null, statistic, B.shape[1], df_denom, space=g.space, cov=cov
+            )
+
+        test = test_of(g.excluded)
+        return test if test.is_defined else test_of(first_stage_f.reached_by(g, cov, g.excluded, v))
 
     @property
     def diagnostics(self) -> pd.DataFrame:
@@ -58,7 +71,7 @@ class FirstStageResults(Report):
         that is not divided by its degrees of freedom. For F statistics, use ``weak_instruments``.
         """
         columns = {
-            "rsquared": [fit.rsquared for fit in self.individual.values()],
+            "rsquared": [self._rsquared(name) for name in self._tests],
             "partial.rsquared": first_stage_f.partial_r2(self._geometry),
             "shea.rsquared": first_stage_f.shea_r2(self._geometry),
             "f.stat": [test.statistic for test in self._tests.values()],
@@ -76,7 +89,7 @@ class FirstStageResults(Report):
     def cragg_donald(self) -> HypothesisTest:
         """The Cragg-Donald Wald test of underidentification: k₂ times the F."""
         g, like = self._geometry, self.kleibergen_paap
-        return build_test(
+        test = build_test(
             "Cragg-Donald test",
             like.null,
             lambda: g.k2 * g.cragg_donald,
@@ -84,6 +97,7 @@ class FirstStageResults(Report):
             space=g.space,
             cov=NONROBUST,
         )
+        return flag_dependence(test, self._cov, "kleibergen_paap")
 
     @property
     def kleibergen_paap(self) -> HypothesisTest:
@@ -126,5 +140,5 @@ class FirstStageResults(Report):
         return Summary(
             title,
             [facts, grid],
-            ["Standard errors in parentheses.", *reasons_undefined(self._tests)],
+            ["Standard errors in parentheses.", *cautions_of(self._tests)],
         )

@@ -9,19 +9,18 @@ import numpy as np
 
 from ivtests.core.covariance.choices import CovarianceChoice
 from ivtests.core.distributions import upper_tail
-from ivtests.core.estimators.estimate import EXACT_FIT, Estimate
+from ivtests.core.estimators.estimate import EXACT_FIT, Estimate, explained_share
 from ivtests.core.linalg import squared_length
 from ivtests.core.options import checked_methods
 from ivtests.design.design import Design
 from ivtests.design.formula.constraints import Constraints
 from ivtests.inference.build_test import build_test
 from ivtests.inference.coefficients import wald
-from ivtests.inference.exogeneity.expanded_regression import explained_share
 from ivtests.models.arguments import ColumnNames, pick_columns
 from ivtests.models.fitted import FittedModel
 from ivtests.report.formats.blocks import Block, Facts
 from ivtests.report.formats.numbers import number, p_value
-from ivtests.report.results.hypothesis_test import HypothesisTest, reasons_undefined
+from ivtests.report.results.hypothesis_test import HypothesisTest, cautions_of
 
 
 @checked_methods()
@@ -160,7 +159,7 @@ class LinearFit(FittedModel):
         """What a reader should know of the sample and the fit."""
         perfect = [] if self._estimate.residual.any() else [EXACT_FIT]
         overall = self.f_statistic
-        undefined = reasons_undefined({"Wald": overall}) if overall.df and not perfect else []
+        undefined = cautions_of({"Wald": overall}) if overall.df and not perfect else []
         return (
             *self._design.notes,
             *perfect,

@@ -34,11 +34,16 @@ class Iteration(NamedTuple):
     steps: int
     initial_weight: Array | None
     unsettled: bool
+    errors_centred: bool = False
 
 
 @checked_methods(ALL_COV_OPTIONS)
 class IVGMMResults(IVResults):
-    """`IVResults` after GMM. ``j_stat``, ``hansen_j`` and ``c_stat`` follow ``weight_type``."""
+    """`IVResults` after GMM.
+
+    ``j_stat`` follows ``weight_type``. So do ``hansen_j`` and ``c_stat``, unless the fit has
+    clusters or a kernel that the weights lack: then they follow the fit.
+    """
 
     def __init__(
         self,
@@ -50,8 +55,8 @@ class IVGMMResults(IVResults):
     ) -> None:
         super().__init__(model, design, choice, estimate, "IV-GMM", None)
         self._iteration = iteration
-        if iteration.unsettled:
-            warn(self._estimator_notes()[-1])
+        for caution in self._estimator_notes()[1:]:
+            warn(caution)
 
     @property
     def iterations(self) -> int:
@@ -69,6 +74,11 @@ class IVGMMResults(IVResults):
         cov = self._iteration.cov
         centred = self._iteration.weighting.asked_to_centre
         return {"center": centred, **options_of(cov, cov.corrected, self._design)}
+
+    @property
+    def cov_config(self) -> dict[str, Any]:
+        """The covariance's options, with any clusters as codes and the bandwidth that was used."""
+        return super().cov_config | {"center": self._iteration.errors_centred}
 
     @property
     def weight_matrix(self) -> pd.DataFrame:
@@ -90,14 +100,25 @@ class IVGMMResults(IVResults):
         names = [*g.names.controls, *g.names.instruments]
         return pd.DataFrame(weight, index=names, columns=names, copy=True)
 
+    def _follows_weights(self, cov: str | None, cov_config: Mapping[str, Any]) -> bool:
+        asked = cov is not None or cov_config
+        return not asked and self._iteration.cov.allows_for(self._cov_choice.cov)
+
     def hansen_j(self, cov: str | None = None, **cov_config: Any) -> HypothesisTest:
-        """Return the J test under GMM's last weight matrix, or under another covariance if given.
+        """Return `j_stat`, unless it ignores the fit's dependence or a covariance is given.
 
         See `IVResults.hansen_j`.
         """
-        if cov is not None or cov_config:
-            return super().hansen_j(cov, **cov_config)
-        return sargan_hansen.gmm_j(self._geometry, self._iteration.cov, self._iteration.weighted_by)
+        if self._follows_weights(cov, cov_config):
+            return self.j_stat
+        return super().hansen_j(cov, **cov_config)
+
+    @property_or_method
+    def j_stat(self) -> HypothesisTest:
+        """Return the J test under GMM's last weight matrix."""
+        last = self._iteration
+        test = sargan_hansen.gmm_j(self._geometry, last.cov, last.weighted_by)
+        return self._flag_dependence(test, "hansen_j()", last.cov)
 
     @property_or_method
     def centered_j_stat(self) -> HypothesisTest:
@@ -105,18 +126,20 @@ class IVGMMResults(IVResults):
         g, weighting = self._geometry, self._iteration.weighting
         choice = replace(weighting.choice, cov=replace(weighting.choice.cov, centred=True))
         cov = replace(weighting, choice=choice)(np.hstack([g.X1, g.Z]), self._estimate.residual)
-        return sargan_hansen.centred_j(g, cov, self._estimate.residual)
+        test = sargan_hansen.centred_j(g, cov, self._estimate.residual)
+        return self._flag_dependence(test, "hansen_j()", cov)
 
     def _weighting(
         self, cov: str | None, cov_config: Mapping[str, Any]
     ) -> difference_in_j.Weighting:
-        if cov is not None or cov_config:
-            return super()._weighting(cov, cov_config)
-        return self._iteration.weighting
+        if self._follows_weights(cov, cov_config):
+            return self._iteration.weighting
+        return super()._weighting(cov, cov_config)
 
     def _estimator_notes(self) -> list[str]:
         last = self._iteration
         notes = [f"Weight matrix: {last.cov.describe(self._geometry.space)}; {last.steps} steps."]
+        notes += last.cov.cautions(self._geometry.space)
         if last.unsettled:
             notes.append(
                 f"GMM was still moving after {last.steps} steps. Raise iter_limit to iterate fully."

@@ -17,7 +17,7 @@ from ivtests.models.linear.results.strength import StrengthMethods
 from ivtests.models.linear.results.validity import ValidityMethods
 from ivtests.report.property_or_method import property_or_method
 from ivtests.report.results.diagnostics import Diagnostics, headline_grid
-from ivtests.report.results.hypothesis_test import HypothesisTest
+from ivtests.report.results.hypothesis_test import HypothesisTest, cautions_of
 from ivtests.report.summary import Summary
 
 
@@ -95,7 +95,11 @@ class IVResults(
             raise OptionError(f"xname needs {len(self._estimate.names)} names, not {len(xname)}.")
         blocks = [self._header(yname), self._grid(probability("alpha", alpha), xname)]
         closing = [headline_grid(self._headline_tests)] if self._geometry.G else []
-        return Summary(title or f"{self.method} Regression Results", blocks, self.notes, closing)
+        notes = list(self.notes)
+        if self._geometry.G:
+            tests = {name: t for name, t in self._headline_tests.items() if t.df}
+            notes += self._strength.cautions("The F for relevance") + cautions_of(tests)
+        return Summary(title or f"{self.method} Regression Results", blocks, notes, closing)
 
     def _summarise(self) -> Summary:
         return self.summary

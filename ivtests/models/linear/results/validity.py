@@ -55,7 +55,8 @@ class ValidityMethods(LinearFit):
 
         .. math:: (B'u)'\,[B'\Omega(u)B]^{-1}(B'u) \sim \chi^2(k_2 - G).
 
-        J has no small-sample factor: HC1 to HC3 give HC0's value, and i.i.d. errors give Sargan's.
+        u is the 2SLS residuals, or LIML's after LIML. J has no small-sample factor: HC1 to HC3 give
+        HC0's value, and i.i.d. errors give Sargan's.
 
         Parameters
         ----------
@@ -66,7 +67,9 @@ class ValidityMethods(LinearFit):
         -------
         HypothesisTest
         """
-        return sargan_hansen.hansen_j(self._geometry, self._covariance(cov, cov_config).cov)
+        chosen = self._covariance(cov, cov_config).cov
+        test = sargan_hansen.hansen_j(self._geometry, chosen, self._overid_residual)
+        return self._flag_dependence(test, "hansen_j()", chosen)
 
     @property_or_method
     def j_stat(self) -> HypothesisTest:
@@ -117,8 +120,10 @@ class ValidityMethods(LinearFit):
             raise OptionError("Test either variables= or instruments=, one at a time.")
         weighting, suspects = self._weighting(cov, cov_config), self._instruments(instruments)
         if suspects is None:
-            return difference_in_j.of_regressors(self._geometry, weighting, self._subset(variables))
-        return difference_in_j.of_instruments(self._geometry, weighting, suspects)
+            test = difference_in_j.of_regressors(self._geometry, weighting, self._subset(variables))
+        else:
+            test = difference_in_j.of_instruments(self._geometry, weighting, suspects)
+        return self._flag_dependence(test, "c_stat()", self._covariance(cov, cov_config).cov)
 
     @property_or_method
     def wooldridge_overid(self) -> HypothesisTest:
