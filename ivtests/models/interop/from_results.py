@@ -9,10 +9,22 @@ import pandas as pd
 
 from ivtests.core.errors import UnsupportedError
 from ivtests.core.space import span_of
+from ivtests.design.data.polars_and_arrow import library_of
 from ivtests.models.linear.gmm import IVGMM
 from ivtests.models.linear.liml import IVLIML
 from ivtests.models.linear.results.iv_results import IVResults
 from ivtests.models.linear.two_stage_least_squares import IV2SLS
+
+
+def _kind(fitted: Any) -> tuple[str, str]:
+    model = getattr(fitted, "model", None)
+    return library_of(model), type(model).__name__
+
+
+def can_refit(fitted: Any) -> bool:
+    library, name = _kind(fitted)
+    known = {"statsmodels": ("IV2SLS",), "linearmodels": ("IV2SLS", "IVLIML", "IVGMM", "_OLS")}
+    return name in known.get(library, ())
 
 
 def from_results(fitted: Any) -> IVResults:
@@ -34,12 +46,11 @@ def from_results(fitted: Any) -> IVResults:
     """
     if isinstance(fitted, IVResults):
         return fitted
-    model = getattr(fitted, "model", None)
-    kind = type(model).__module__.partition(".")[0], type(model).__name__
+    kind = _kind(fitted)
     if kind == ("statsmodels", "IV2SLS"):
         ours, names = _from_statsmodels(fitted), list(fitted.model.exog_names)
         theirs = pd.Series(np.asarray(fitted.params), names)[ours.params.index]
-    elif kind[0] == "linearmodels" and kind[1] in ("IV2SLS", "IVLIML", "IVGMM", "_OLS"):
+    elif can_refit(fitted):
         ours, theirs = _from_linearmodels(fitted, kind[1]), fitted.params
     else:
         raise UnsupportedError(
@@ -102,4 +113,12 @@ def _from_statsmodels(fitted: Any) -> IVResults:
     keywords = {
         key: recorded[key] for key in ("groups", "maxlags", "use_correction") if key in recorded
     }
+    kernel = getattr(recorded.get("weights_func"), "__name__", "weights_bartlett")
+    if kernel != "weights_bartlett":
+        raise UnsupportedError(
+            f"The fit's kernel, {kernel}, is not Bartlett's. Fit the model with ivtests, and one "
+            "of its kernels."
+        )
+    if "groups" in keywords:
+        keywords["df_correction"] = recorded.get("adjust_df", True)
     return model.fit(cov_type=fitted.cov_type, use_t=bool(fitted.use_t), cov_kwds=keywords)

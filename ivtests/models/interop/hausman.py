@@ -9,17 +9,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ivtests.core.covariance.choices import Covariance
+from ivtests.core.covariance.choices import HC0, Covariance
 from ivtests.core.errors import DataError, OptionError, UnsupportedError, listing
 from ivtests.core.linalg import Array
 from ivtests.core.options import checked_keywords
-from ivtests.design.data.labels import cluster_groupings, read_labels
+from ivtests.design.data.labels import Labels, cluster_groupings, read_labels
 from ivtests.design.data.sample import Sample
 from ivtests.design.information_set import columns_on
 from ivtests.inference.exogeneity import two_estimators
+from ivtests.inference.notes import dependence_notes
 from ivtests.models.arguments import pick_columns
 from ivtests.models.covariance_options import covariance_named
-from ivtests.models.interop.read_fit import ComparedFit, read_fit
+from ivtests.models.interop.compared_fit import ComparedFit
+from ivtests.models.interop.read_fit import read_fit
 from ivtests.report.results.hypothesis_test import Contrast, HypothesisTest
 
 
@@ -29,7 +31,7 @@ def hausman(
     efficient: Any,
     *,
     params: str | Iterable[str] | None = None,
-    cov: str = "HC0",
+    cov: str | None = None,
     clusters: Any = None,
     information: Any = None,
 ) -> HypothesisTest:
@@ -52,11 +54,13 @@ def hausman(
     params : str or list of str, optional
         The parameters to compare; by default all that they share. It is required if the
         models' regressors differ, and each is then evaluated at its own estimate.
-    cov : str
+    cov : str, optional
         ``"HC0"``, ``"HC1"``, ``"clustered"`` or ``"cluster"``; for two least-squares fits with the
-        same regressors also ``"unadjusted"``, ``"nonrobust"``, ``"HC2"`` and ``"HC3"``.
+        same regressors also ``"unadjusted"``, ``"nonrobust"``, ``"HC2"`` and ``"HC3"``. By default,
+        clustered as the fits are, and otherwise HC0.
     clusters : str or array, optional
-        One or two ways. With them, HC0 means ``"clustered"`` and HC1 means ``"cluster"``.
+        One or two ways. With them, HC0 means ``"clustered"`` and HC1 means ``"cluster"``. By
+        default, those of the fits.
     information : str or array, optional
         Use the residuals of δ on these columns (Woutersen and Hausman). The null then includes a
         zero mean of δ given them.
@@ -66,7 +70,7 @@ def hausman(
     HypothesisTest
     """
     first, second = read_fit(consistent), read_fit(efficient)
-    chosen = covariance_named(cov)[1]
+    chosen = covariance_named("HC0" if cov is None else cov)[1]
     _require_same_rows(first, second)
     classical = first.influence is None or second.influence is None
     nested = _is_nested(first, second)
@@ -92,14 +96,19 @@ def hausman(
             contrast, next(variances), next(variances), first.nobs, [note]
         )
 
+    fitted = _fitted_dependence(
+        first, second, needed=clusters is None and (cov is None or chosen.kind == "cluster")
+    )
     difference, factored = _difference(first, second, names, nested)
     if (chosen.homoskedastic or chosen.leverage_power) and not (factored and information is None):
         raise UnsupportedError(
             f"cov={cov!r} needs two least-squares fits with the same residuals under the null, and "
             "no information set. Use 'HC0' or 'HC1'."
         )
-    source = max(first, second, key=lambda fit: fit.table is not None)
+    source = max(first, second, key=lambda fit: (fit.table is not None, bool(fit.table_problem)))
     assert source.sample is not None
+    if source.table_problem and any(map(_names_columns, (clusters, information))):
+        raise DataError(f"{source.table_problem} Fit them again, or pass values and not names.")
     if information is not None:
         information = columns_on(information, source.table, source.sample, source.outcome_name)
     rows, kept = source.sample, _informative(first, second)
@@ -115,10 +124,35 @@ def hausman(
             "fewer ways than there are parameters: compare few."
         ]
     )
-    test = two_estimators.influence_test(
-        contrast, difference, _clustered(chosen, clusters, source, rows), information, notes
-    )
+    if clusters is not None:
+        ways = read_labels(clusters, source.table, source.sample, "clusters")
+    elif cov is None or chosen.kind == "cluster":
+        ways = tuple(
+            Labels("clusters", source.sample.spread(way.codes, 0), pd.RangeIndex(way.size))
+            for way in fitted.clusters
+        )
+        chosen = replace(chosen, corrected=fitted.corrected) if ways and cov is None else chosen
+    else:
+        ways = ()
+    chosen = _clustered(chosen, ways, rows)
+    if not chosen.clusters:
+        notes += dependence_notes(fitted, "cov=None" * bool(fitted.clusters))
+    test = two_estimators.influence_test(contrast, difference, chosen, information, notes)
     return replace(test, nobs=first.nobs)
+
+
+def _names_columns(given: Any) -> bool:
+    return isinstance(given, str) or (isinstance(given, list | tuple) and len(given) <= 2)
+
+
+def _fitted_dependence(first: ComparedFit, second: ComparedFit, needed: bool) -> Covariance:
+    """Return the covariance of the fit whose clusters cover the other's, or else HC0."""
+    known = [fit.dependence for fit in (first, second) if fit.dependence is not None]
+    clustered = [cov for cov in known if cov.clusters]
+    covering = [cov for cov in clustered if all(map(cov.allows_for, clustered))]
+    if clustered and not covering and needed:
+        raise OptionError("The two fits have different clusters. Say which to use, with clusters=.")
+    return (*covering, *clustered, *known, HC0)[0]
 
 
 def _informative(*fits: ComparedFit) -> Array | None:
@@ -209,15 +243,13 @@ def _difference(
     ), False
 
 
-def _clustered(cov: Covariance, clusters: Any, source: ComparedFit, rows: Sample) -> Covariance:
-    if cov.kind == "kernel" or (clusters is not None and (cov.homoskedastic or cov.leverage_power)):
+def _clustered(cov: Covariance, ways: tuple[Labels, ...], rows: Sample) -> Covariance:
+    if cov.kind == "kernel" or (ways and (cov.homoskedastic or cov.leverage_power)):
         raise OptionError(
             "hausman takes clusters with 'HC0', 'HC1', 'clustered' or 'cluster', and no kernel."
         )
-    if clusters is None:
+    if not ways:
         if cov.kind == "cluster":
             raise OptionError("A clustered covariance needs clusters. Pass clusters=.")
         return cov
-    assert source.sample is not None
-    groups = read_labels(clusters, source.table, source.sample, "clusters")
-    return replace(cov, kind="cluster", clusters=cluster_groupings(groups, rows))
+    return replace(cov, kind="cluster", clusters=cluster_groupings(ways, rows))

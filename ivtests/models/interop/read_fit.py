@@ -2,53 +2,20 @@
 
 from __future__ import annotations
 
-import contextlib
-from collections.abc import Callable
-from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ivtests.core.absorb import Effects
-from ivtests.core.errors import ConvergenceError, OptionError, UnsupportedError
-from ivtests.core.linalg import Array, invert_triangle, qr
+from ivtests.core.errors import OptionError, UnsupportedError
+from ivtests.core.linalg import Array
 from ivtests.design.data.polars_and_arrow import library_of
-from ivtests.design.data.sample import Sample
-from ivtests.design.data.table import Table
 from ivtests.design.in_memory import MemoryDesign
 from ivtests.models.fitted import FittedModel
-from ivtests.models.interop.from_results import from_results
-
-
-class Influence(NamedTuple):
-    """The estimate less the truth is about loadings @ residuals.
-
-    Least-squares fits give both factors, with unweighted residuals; a likelihood gives one.
-    """
-
-    loadings: Array
-    residuals: Array | None
-
-
-@dataclass(frozen=True)
-class ComparedFit:
-    """What a contrast needs of one fit. The fields with defaults may be unknown."""
-
-    label: str
-    params: pd.Series
-    covariance: Callable[[], Array]
-    nobs: int
-    index: pd.Index | None = None
-    outcome: Array | None = None
-    influence: Callable[[Array], Influence] | None = None
-    regressors: Array | None = None
-    root_weights: Array | float = 1.0
-    effects: Effects | None = None
-    sample: Sample | None = None
-    informative: Sample | None = None
-    table: Table | None = None
-    outcome_name: str = ""
+from ivtests.models.interop.compared_fit import ComparedFit, Influence
+from ivtests.models.interop.from_results import can_refit, from_results
+from ivtests.models.interop.read_statsmodels import read_statsmodels
 
 
 def read_fit(result: Any) -> ComparedFit:
@@ -60,9 +27,8 @@ def read_fit(result: Any) -> ComparedFit:
 
 def _read(result: Any) -> ComparedFit:
     model = getattr(result, "model", result)
-    if library_of(result) == "linearmodels" or type(model).__name__ == "IV2SLS":
-        with contextlib.suppress(UnsupportedError):
-            result = from_results(result)
+    if can_refit(result):
+        result = from_results(result)
     if isinstance(result, FittedModel):
         return _ours(result)
     if not hasattr(result, "params") or not (
@@ -74,10 +40,11 @@ def _read(result: Any) -> ComparedFit:
         )
     label, params = type(model).__name__, _flat_params(result)
     if library_of(model) == "statsmodels":
-        return _statsmodels(result, label, params)
+        return read_statsmodels(result, label, params)
     covariance = np.asarray(result.cov_params() if hasattr(result, "cov_params") else result.cov)
     fit = ComparedFit(label, params, lambda: covariance, int(getattr(result, "nobs", 0)))
-    outcome = getattr(getattr(model, "dependent", None), "dataframe", None)
+    dependent = getattr(model, "dependent", None)
+    outcome = getattr(dependent, "dataframe", getattr(dependent, "pandas", None))
     return (
         fit
         if outcome is None
@@ -112,6 +79,10 @@ def _ours(result: Any) -> ComparedFit:
     fit = replace(
         fit, index=sample.labels if sample.labelled else None, outcome=design.columns([name])[0]
     )
+    cov = result._cov_choice.cov
+    if cov.dependence:
+        clusters = tuple(way.source.on(sample) for way in cov.clusters[:2])
+        fit = replace(fit, dependence=replace(cov, clusters=clusters))
     if not hasattr(result, "_influence_at"):
         return fit
     space, root = result._geometry.space, 1.0 if design.weights is None else np.sqrt(design.weights)
@@ -126,77 +97,4 @@ def _ours(result: Any) -> ComparedFit:
     )
     return replace(
         fit, influence=influence, regressors=regressors, root_weights=root, effects=space.effects
-    )
-
-
-def _polished(model: Any, params: pd.Series, options: dict[str, float]) -> pd.Series:
-    """Finish a likelihood fit by Newton's method: a solver's slack would pass for rank in δ."""
-    values = params.to_numpy()
-    for _ in range(4):
-        score = model.score(values, **options)
-        step = np.linalg.solve(-model.hessian(values, **options), score)
-        if not 0 <= step @ score < np.inf:
-            return params
-        values = values + step
-    return pd.Series(values, params.index)
-
-
-def _statsmodels(result: Any, label: str, params: pd.Series) -> ComparedFit:
-    from statsmodels.discrete.discrete_model import DiscreteModel
-    from statsmodels.genmod.generalized_linear_model import GLM
-    from statsmodels.regression.linear_model import WLS
-
-    model, root, influence = result.model, 1.0, None
-    X, y = np.asarray(model.exog, dtype=float), np.asarray(model.endog, dtype=float)
-    if "Regularized" in type(result).__name__ or "L1" in type(result).__name__:
-        raise UnsupportedError("A penalised fit has no influence function to compare.")
-    if not getattr(
-        result, "converged", (getattr(result, "mle_retvals", None) or {}).get("converged", True)
-    ):
-        raise ConvergenceError(
-            f"The {label} fit did not converge. Fit it again with a larger maxiter."
-        )
-    if np.linalg.matrix_rank(X / np.abs(X).max(axis=0).clip(1e-300)) < X.shape[1]:
-        raise UnsupportedError(
-            f"The {label} fit has collinear regressors. Drop one, and fit it again."
-        )
-    if isinstance(model, WLS):
-        root = np.sqrt(model.weights / np.mean(model.weights))
-        basis, triangle = qr(X * np.reshape(root, (-1, 1)))
-        loadings = invert_triangle(triangle) @ basis.T * root
-
-        def influence(params: Array) -> Influence:
-            return Influence(loadings, y - X @ params)
-
-    elif isinstance(model, DiscreteModel) or (
-        type(model) is GLM and np.all(model.freq_weights == 1)
-    ):
-        options = {"scale": 1.0} if type(model) is GLM else {}
-        params = _polished(model, params, options)
-
-        def influence(params: Array) -> Influence:
-            scores, hessian = model.score_obs(params, **options), model.hessian(params, **options)
-            return Influence(np.linalg.solve(-hessian, scores.T), None)
-
-    labels, frame = model.data.row_labels, getattr(model.data, "frame", None)
-    sample, table = (
-        Sample(pd.RangeIndex(len(y)) if labels is None else labels, labels is not None),
-        None,
-    )
-    if isinstance(frame, pd.DataFrame) and (frame.index.is_unique or len(frame) == len(y)):
-        keep = frame.index.isin(labels)
-        sample, table = Sample(frame.index, True, None if keep.all() else keep), Table(frame)
-    return ComparedFit(
-        label,
-        params,
-        lambda: np.asarray(result.cov_params()),
-        len(y),
-        index=labels,
-        outcome=y,
-        influence=influence,
-        regressors=X.T * root,
-        root_weights=root,
-        sample=sample,
-        table=table,
-        outcome_name=str(model.endog_names),
     )

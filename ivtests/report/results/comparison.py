@@ -25,6 +25,13 @@ def _first(source: Any, *names: str) -> Any:
     return next((getattr(source, name) for name in names if hasattr(source, name)), None)
 
 
+def _overall_test(fitted: Any) -> tuple[float, float]:
+    test = _first(fitted, "f_statistic")
+    if test is not None:
+        return float(test.stat), float(test.pval)
+    return float(getattr(fitted, "fvalue", np.nan)), float(getattr(fitted, "f_pvalue", np.nan))
+
+
 @dataclass
 class Column:
     """What the table shows of one model. `tests` holds a statistic and p-value for each label."""
@@ -33,6 +40,8 @@ class Column:
     facts: dict[str, str]
     figures: dict[str, float]
     covariance: str
+    cov_type: str
+    overall: tuple[float, float]
     tests: dict[str, tuple[float, float | None]] = field(default_factory=dict)
 
     @classmethod
@@ -58,12 +67,14 @@ class Column:
             "Dep. Variable": outcome if isinstance(outcome, str) else ", ".join(map(str, outcome)),
             "Estimator": type(model).__name__ if is_statsmodels or method is None else str(method),
         }
-        figures = {"nobs": _first(fitted, "nobs"), "rsquared": _first(fitted, "rsquared")}
+        figures = {name: _first(fitted, name) for name in ("nobs", "rsquared", "rsquared_adj")}
         return cls(
             pd.DataFrame(values, index=names, columns=["params", *PRECISIONS]),
             facts,
             {name: np.nan if value is None else float(value) for name, value in figures.items()},
             str(_first(fitted, "cov_type", "_cov_type") or "not stated"),
+            str(_first(fitted, "cov_type", "_cov_type") or "not stated"),
+            _overall_test(fitted),
         )
 
 
@@ -135,6 +146,27 @@ class Comparison(Report):
     def rsquared(self) -> pd.Series:
         """Each model's R²."""
         return self._figure("rsquared")
+
+    @property
+    def rsquared_adj(self) -> pd.Series:
+        """Each model's adjusted R²."""
+        return self._figure("rsquared_adj")
+
+    @property
+    def f_statistic(self) -> pd.DataFrame:
+        """A row per model with its test that all slopes are zero, as ``F stat`` and ``P-value``."""
+        rows = [column.overall for column in self._columns.values()]
+        return pd.DataFrame(rows, index=list(self._columns), columns=["F stat", "P-value"])
+
+    @property
+    def cov_estimator(self) -> pd.Series:
+        """Each model's covariance, as it was spelt."""
+        return pd.Series({model: column.cov_type for model, column in self._columns.items()})
+
+    @property
+    def estimator_method(self) -> pd.Series:
+        """Each model's estimator."""
+        return pd.Series({m: column.facts["Estimator"] for m, column in self._columns.items()})
 
     @property
     def tests(self) -> pd.DataFrame:

@@ -1,11 +1,14 @@
+import linearmodels.iv
 import maketables
+import pandas as pd
 import pytest
 import statsmodels.formula.api as smf
 from linearmodels import iv as peer
-from samples import MROZ, assert_close
+from samples import MROZ, ONE, assert_close
 from stargazer.stargazer import Stargazer
 from statsmodels.iolib.summary2 import summary_col
 
+import ivtests
 from ivtests import IV2SLS, IVGMM, OptionError, compare
 
 
@@ -49,3 +52,14 @@ def test_other_table_packages(fits):
             assert expected in text
     assert fits["IV"].params.index.name is None
     assert_close(fits["IV"].conf_int()[1], fits["IV"].conf_int().upper)
+
+
+def test_linearmodels_attributes(data):
+    ours, theirs = (
+        p.compare({m: getattr(p, m).from_formula(ONE, data).fit() for m in ("IV2SLS", "IVLIML")})
+        for p in (ivtests, linearmodels.iv)
+    )
+    pd.testing.assert_frame_equal(ours.f_statistic, theirs.f_statistic)
+    assert_close(ours.rsquared_adj, theirs.rsquared_adj)
+    assert list(ours.cov_estimator) == list(theirs.cov_estimator)
+    assert list(ours.estimator_method) == list(theirs.estimator_method)
