@@ -2,10 +2,7 @@
 
 from __future__ import annotations
 
-import contextlib
 import json
-import os
-import secrets
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +11,7 @@ import numpy as np
 from ivtests.core.errors import DataError
 from ivtests.core.factor import Factor
 from ivtests.core.linalg import Array
+from ivtests.design.moments.atomic_write import write_whole
 from ivtests.design.moments.schema import Schema, Shape
 from ivtests.design.moments.store import Cells, Dropped, Moments
 from ivtests.design.moments.stored_levels import Label
@@ -23,7 +21,6 @@ VERSION = 1
 
 
 def save(moments: Moments, path: Path) -> None:
-    """Write to a file beside the target and then rename it, so that no half file is ever seen."""
     shapes = moments.schema.shapes.items()
     document = {
         "format": FORMAT,
@@ -39,17 +36,7 @@ def save(moments: Moments, path: Path) -> None:
         "factor": _write_factor(moments.factor),
         "panel": moments.cells and _write_cells(moments.cells),
     }
-    text = json.dumps(document, allow_nan=False)
-    temporary = path.with_name(f".{path.name}.{secrets.token_hex(4)}.tmp")
-    try:
-        with temporary.open("x", encoding="utf-8") as file:
-            file.write(text + "\n")
-            file.flush()
-            os.fsync(file.fileno())
-        os.replace(temporary, path)
-    finally:
-        with contextlib.suppress(FileNotFoundError):
-            temporary.unlink()
+    write_whole(path, json.dumps(document, allow_nan=False) + "\n")
 
 
 def _write_triangle(triangle: Array) -> list[list[float]]:

@@ -1,5 +1,6 @@
 import json
 import os
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -112,3 +113,21 @@ def test_stored_names_are_never_run(data, tmp_path):
     res = IV2SLS.from_formula(f"y ~ x1 + `{code}`", cp + cp).fit()
     assert code in cp.terms and isinstance(cp.to_frame(), pd.DataFrame) and str(res)
     assert not marker.exists()
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="POSIX permissions and links")
+@pytest.mark.parametrize("link", [os.symlink, os.link])
+def test_saving_keeps_permissions_and_links(cp, tmp_path, link):
+    target, alias = tmp_path / "target.json", tmp_path / "alias.json"
+    target.touch(0o640)
+    link(target, alias)
+    cp.save(alias)
+    assert alias.samefile(target)
+    assert target.stat().st_mode & 0o777 == 0o640
+    assert CrossProducts.load(target).nobs == cp.nobs
+
+
+def test_an_error_in_saving_names_the_path_given(cp, tmp_path):
+    with pytest.raises(FileNotFoundError) as caught:
+        cp.save(tmp_path / "absent" / "cp.json")
+    assert caught.value.filename == str(tmp_path / "absent" / "cp.json")
