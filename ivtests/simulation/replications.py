@@ -2,14 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import inspect
 import math
-import multiprocessing
-import pickle
-import sys
 import warnings
-from collections.abc import Callable, Iterator, Mapping
-from concurrent.futures import ProcessPoolExecutor
+from collections.abc import Callable, Generator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Real
@@ -18,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ivtests.core.errors import ConvergenceError, DataError, IdentificationError, OptionError
+from ivtests.core.errors import ConvergenceError, DataError, IdentificationError, OptionError, warn
 
 # These say that a sample has no such test. Any other error is a fault in the study, and stops it.
 UNDEFINED = (ConvergenceError, DataError, IdentificationError)
@@ -97,36 +94,30 @@ def _outcome(result: Any, name: str) -> Outcome:
     return Outcome(float(pvalue), reason if math.isnan(pvalue) else "")
 
 
-_worker_study: list[Study] = []
-
-
-def _receive(study: Study) -> None:
-    _worker_study[:] = [study]
-
-
-def _run_in_worker(numbers: range) -> tuple[list[Replication], list[str]]:
-    return _worker_study[0].run(numbers)
-
-
 def run_batches(
     study: Study, batches: list[range], workers: int
-) -> Iterator[tuple[list[Replication], list[str]]]:
-    """Yield each batch's results, in order."""
-    if workers == 1:
-        yield from map(study.run, batches)
-        return
-    # A forked worker inherits lambdas and a notebook's functions, which cannot be pickled.
-    method = "fork" if sys.platform == "linux" else "spawn"
-    if method == "spawn":
+) -> Generator[tuple[list[Replication], list[str]], None, None]:
+    """Yield each batch's results, in order.
+
+    What the workers cannot do is done in this process, where a fault of the study raises its own
+    error, and anything that only failed to travel works.
+    """
+    done, failure = 0, None
+    if workers > 1:
+        from joblib import Parallel, delayed
+
+        pool = Parallel(workers, "loky", return_as="generator", max_nbytes=None)
         try:
-            pickle.dumps(study)
+            with contextlib.closing(pool(map(delayed(study.run), batches))) as results:
+                for result in results:
+                    yield result
+                    done += 1
         except Exception as error:
-            raise OptionError(
-                "On this system, several workers need the generator and the tests to be functions "
-                f"at the top level of a module ({error}). Move them there, or use workers=1."
-            ) from None
-    pool = ProcessPoolExecutor(workers, multiprocessing.get_context(method), _receive, (study,))
-    try:
-        yield from pool.map(_run_in_worker, batches)
-    finally:
-        pool.shutdown(cancel_futures=True)
+            failure = error
+    yield from map(study.run, batches[done:])
+    if failure is not None:
+        warn(
+            f"The study could not run in other processes ({type(failure).__name__}: {failure}), so "
+            "it ran in this one. For workers, its functions must be picklable, and the functions "
+            "and constants that a formula names must be local to them or in a module."
+        )

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import closing
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,7 @@ import pandas as pd
 
 from ivtests.core.errors import OptionError, counted, listing, warn
 from ivtests.core.options import Seed, checked_keywords, flag, generator, probability, whole_number
+from ivtests.design.data import memory_limit
 from ivtests.report.progress import Progress
 from ivtests.simulation.replications import Outcome, Replication, Study, run_batches
 
@@ -70,7 +72,10 @@ def run_study(
             "run_study needs a function generate(rng), and a dict of named test functions."
         )
     levels = [probability("alpha", level) for level in np.ravel(alpha).tolist()]
-    reps, workers = whole_number("reps", reps, 1), whole_number("workers", workers, 1)
+    reps, workers = (
+        memory_limit.replications("reps", reps, 60 * len(tests)),
+        whole_number("workers", workers, 1),
+    )
     study = Study(
         generate,
         {str(name): test for name, test in tests.items()},
@@ -79,8 +84,9 @@ def run_study(
     batches = [range(start, min(start + BATCH, reps)) for start in range(0, reps, BATCH)]
     replications: list[Replication] = []
     warned: Counter[str] = Counter()
-    with Progress("Replications", reps, "rep", flag("progress", progress)) as bar:
-        for batch, messages in run_batches(study, batches, min(workers, len(batches))):
+    results = run_batches(study, batches, min(workers, len(batches)))
+    with Progress("Replications", reps, "rep", flag("progress", progress)) as bar, closing(results):
+        for batch, messages in results:
             replications += batch
             warned.update(messages)
             bar.advance(len(batch))

@@ -1,3 +1,10 @@
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -64,3 +71,39 @@ def test_progress(monkeypatch, capsys):
     for shown in (True, False):
         run_study(lambda rng: 0.5, {"p": lambda p: p}, reps=60, progress=shown)
         assert ("Replications" in capsys.readouterr().err) == shown
+
+
+def test_what_cannot_be_sent_to_workers_runs_here():
+    lock = threading.Lock()
+
+    def draw(rng):
+        with lock:
+            return rng.random()
+
+    with pytest.warns(IVTestsWarning, match="ran in this one"):
+        table = run_study(draw, {"p": float}, reps=60, rng=0, workers=2)
+    pd.testing.assert_frame_equal(table, run_study(draw, {"p": float}, reps=60, rng=0))
+
+
+AT_A_PROMPT = """
+import os, pathlib, sys, time
+from ivtests.simulation import run_study
+def draw(rng):
+    pathlib.Path(sys.argv[1], str(os.getpid())).touch()
+    time.sleep(600)
+run_study(draw, {"p": float}, reps=100, workers=2)
+"""
+
+
+@pytest.mark.skipif(sys.platform == "win32", reason="POSIX signals")
+def test_workers_take_a_prompts_functions_and_stop_at_ctrl_c(tmp_path):
+    handler = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)"
+    command = [sys.executable, "-c", handler + AT_A_PROMPT, tmp_path]
+    with subprocess.Popen(command, stderr=subprocess.PIPE, text=True) as study:
+        while len(list(tmp_path.iterdir())) < 2 and study.poll() is None:
+            time.sleep(0.05)
+        study.send_signal(signal.SIGINT)
+        assert "KeyboardInterrupt" in study.communicate(timeout=120)[1]
+    for worker in tmp_path.iterdir():
+        with pytest.raises(ProcessLookupError):
+            os.kill(int(worker.name), 0)
