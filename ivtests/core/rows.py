@@ -48,8 +48,8 @@ class Grouping(NamedTuple):
         return Grouping(codes, len(cells))
 
     def lies_within(self, other: Grouping) -> bool:
-        """Like `nested_in`, but groupings without codes are compared by their source."""
-        return self.nested_in(other) if len(self.codes) else self.source == other.source
+        """Like `nested_in`, but groupings without codes are compared by their columns."""
+        return self.nested_in(other) if len(self.codes) else self.source[0] == other.source[0]
 
     def nested_in(self, other: Grouping) -> bool:
         """Tell whether each group lies within a single group of the other partition."""

@@ -8,11 +8,12 @@ from typing import Any, cast
 import numpy as np
 import pandas as pd
 
-from ivtests.core.errors import DataError, IdentificationError, listing
+from ivtests.core.errors import DataError, IdentificationError, listing, warn
 from ivtests.core.geometry import Names
 from ivtests.core.linalg import Array
 from ivtests.design.data.column_types import as_numbers
 from ivtests.design.data.extras import DataOptions, Extras
+from ivtests.design.data.lookalikes import lookalike_cautions
 from ivtests.design.data.memory_limit import require_room
 from ivtests.design.data.polars_and_arrow import as_series, library_of
 from ivtests.design.data.sample import Gaps, Sample
@@ -153,6 +154,8 @@ def code_input(
         key, contrast = f"{role} {j}", None
         if isinstance(variable, Categorical):
             variable, term = variable.on(sample.keep, names[0]), (names[0],)
+            for caution in lookalike_cautions(variable.levels, names[0]):
+                warn(caution)
             require_room(sample.size, len(variable.levels), names[0])
             contrast = np.eye(len(variable.levels))[:, 1:]
             names = [f"{names[0]}.{level}" for level in variable.levels[1:]]

@@ -5,7 +5,7 @@ from __future__ import annotations
 import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NoReturn
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 import pandas as pd
@@ -13,8 +13,9 @@ import pandas as pd
 from ivtests.core.errors import DataError, UnsupportedError
 from ivtests.core.factor import Factor
 from ivtests.core.linalg import Array, column_lengths
-from ivtests.core.rows import BlockFunction, Grouping, MemoryRows, Rows
-from ivtests.design.formula.coding import Coding
+from ivtests.core.rows import Block, BlockFunction, Grouping, MemoryRows, Rows
+from ivtests.design.data.lookalikes import lookalike_cautions
+from ivtests.design.formula.coding import Coding, announced
 from ivtests.design.formula.parser import Formula
 from ivtests.design.formula.scope import Scope
 from ivtests.design.from_formula import filled
@@ -22,15 +23,25 @@ from ivtests.design.moments.chunks import Chunk, Reducer
 from ivtests.design.moments.collect import from_dask, over_partitions, used_columns
 from ivtests.design.moments.selection import MomentDesign
 
+CHANGED = "The Dask frame's data have changed since the model was built. Build it again."
+
+
+class _Way(NamedTuple):
+    """The columns behind a grouping, and a figure that changes if any row changes its group."""
+
+    columns: tuple[str, ...]
+    fingerprint: float
+
 
 @dataclass(frozen=True)
 class _Visit:
-    """One pass over a partition. Beside its answer it returns the columns' sums, as a check."""
+    """One pass over a partition. Beside its answer it returns some cross-products, as a check."""
 
     reducer: Reducer
     coding: Coding
     shift: Array
     mean_weight: float
+    probe: Array
     work: Callable[[Chunk, MemoryRows], list[Any]]
 
     def __call__(self, partition: pd.DataFrame) -> list[Any] | None:
@@ -44,7 +55,10 @@ class _Visit:
         values = filled(self.coding.stored, variables, chunk.sample)
         root = None if chunk.weights is None else np.sqrt(chunk.weights / self.mean_weight)
         rows = MemoryRows(values, self.shift, root)
-        return [rows.total(lambda block: block.values @ block.values[0]), *self.work(chunk, rows)]
+        return [
+            rows.total(lambda block: block.values @ (self.probe @ block.values)),
+            *self.work(chunk, rows),
+        ]
 
 
 def _add(first: list[Any] | None, second: list[Any] | None) -> list[Any] | None:
@@ -63,19 +77,37 @@ def _total(function: BlockFunction, chunk: Chunk, rows: MemoryRows) -> list[Any]
 def _sums_by(
     ways: list[tuple[str, ...]], function: BlockFunction, chunk: Chunk, rows: MemoryRows
 ) -> list[Any]:
-    scores = pd.DataFrame(rows.gather(function, "").T)
+    def with_fingerprint(block: Block) -> Array:
+        return np.vstack([function(block), np.cos(block.values[-1])])
+
+    scores = pd.DataFrame(rows.gather(with_fingerprint, "").T)
     keys = (
-        [np.asarray(chunk.sample.take(chunk.table.column(name))) for name in way] for way in ways
+        [
+            pd.Series(np.asarray(chunk.sample.take(chunk.table.column(name))), name=name)
+            for name in way
+        ]
+        for way in ways
     )
     return [scores.groupby(key, sort=False).sum() for key in keys]
 
 
+class _Sums(NamedTuple):
+    size: int
+    products: Array
+    fingerprint: float
+    cautions: list[str]
+
+    @classmethod
+    def of(cls, table: pd.DataFrame) -> _Sums:
+        products = table.to_numpy().T @ table.to_numpy()
+        name = table.index.name
+        cautions = [] if name is None else lookalike_cautions(table.index, name)
+        return cls(len(table), products[:-1, :-1], products[-1, -1], cautions)
+
+
 def _products(totals: list[Any]) -> list[Any]:
-    """Reduce each table of sums to its size and products, so that no worker ships it back."""
-    return [
-        (len(t), t.to_numpy().T @ t.to_numpy()) if isinstance(t, pd.DataFrame) else t
-        for t in totals
-    ]
+    """Reduce each table of sums to a `_Sums`, so that no worker ships it back."""
+    return [_Sums.of(total) if isinstance(total, pd.DataFrame) else total for total in totals]
 
 
 def _first_column(block: Any) -> Array:
@@ -95,36 +127,35 @@ class DaskRows:
         from dask import delayed
 
         mean_weight = self.factor.total_weight / self.factor.nobs
-        visit = _Visit(self.reducer, self.coding, self.factor.shift, mean_weight, work)
+        triangle = self.factor.with_mean_weight_one().triangle
+        lengths = column_lengths(triangle) + 1e-5 * np.abs(self.factor.shift * triangle[0, 0])
+        # Products with a haphazard mix of the columns change if any column is edited or reordered.
+        probe = np.random.default_rng(0).uniform(1, 2, len(lengths)) / np.where(
+            lengths, lengths, np.inf
+        )
+        visit = _Visit(self.reducer, self.coding, self.factor.shift, mean_weight, probe, work)
         frame = used_columns(
             replace(self.reducer, required=(*self.reducer.required, *extra)), self.frame
         )
         sums, *answers = delayed(_products)(over_partitions(frame, visit, _add)).compute()
-        triangle = self.factor.with_mean_weight_one().triangle
-        if (
-            np.abs(sums / triangle[0, 0] - triangle[0])
-            > 1e-7 * column_lengths(triangle) + 1e-12 * np.abs(self.factor.shift * triangle[0, 0])
-        ).any():
-            raise DataError(
-                "The Dask frame's data have changed since the model was built. Build it again."
-            )
+        if (np.abs(sums - triangle @ probe @ triangle) > 1e-7 * len(probe) * lengths).any():
+            raise DataError(CHANGED)
         return answers
 
     def total(self, function: BlockFunction) -> Array:
         return np.asarray(self._visit(functools.partial(_total, function))[0])
 
-    def by_group(
-        self, ways: list[tuple[str, ...]], function: BlockFunction
-    ) -> list[tuple[int, Array]]:
-        """Return each way's number of groups, and the products of its groups' sums."""
+    def by_group(self, ways: list[tuple[str, ...]], function: BlockFunction) -> list[_Sums]:
         return self._visit(functools.partial(_sums_by, ways, function), sum(ways, ()))
 
     def group_products(
         self, groupings: tuple[Grouping, ...], function: BlockFunction
     ) -> list[Array]:
-        return [
-            products for _, products in self.by_group([way.source for way in groupings], function)
-        ]
+        found = self.by_group([way.source.columns for way in groupings], function)
+        expected = [way.source.fingerprint for way in groupings]
+        if not np.allclose([sums.fingerprint for sums in found], expected, rtol=1e-9, atol=0):
+            raise DataError(CHANGED)
+        return [sums.products for sums in found]
 
     def gather(self, function: BlockFunction, purpose: str) -> NoReturn:
         raise UnsupportedError(
@@ -161,7 +192,7 @@ class DaskDesign(MomentDesign):
         return self._dask_rows
 
     def cluster_option(self, ways: Sequence[Grouping]) -> list[str]:
-        return [name for way in ways for name in way.source]
+        return [name for way in ways for name in way.source.columns]
 
     def clustered(self, clusters: Any) -> tuple[DaskDesign, tuple[Grouping, ...]]:
         names = [clusters] if isinstance(clusters, str) else clusters
@@ -178,10 +209,15 @@ class DaskDesign(MomentDesign):
         )
         design = DaskDesign(self._parsed, self._frame, self.fitted_formula.scope, reducer)
         ways = [(name,) for name in names] + [tuple(names)] * (len(names) - 1)
-        sizes = [size for size, _ in design._dask_rows.by_group(ways, _first_column)]
+        found = design._dask_rows.by_group(ways, _first_column)
+        sizes = [sums.size for sums in found]
+        announced([caution for sums in found for caution in sums.cautions])
         if min(sizes) < 2:
             raise DataError(
                 f"Clustering needs at least two clusters; {names[sizes.index(1)]} has one."
             )
-        groupings = tuple(Grouping(np.empty(0), size, way) for size, way in zip(sizes, ways))
+        groupings = tuple(
+            Grouping(np.empty(0), sums.size, _Way(way, sums.fingerprint))
+            for sums, way in zip(found, ways)
+        )
         return (self if design.rows_dropped == self.rows_dropped else design), groupings

@@ -1,3 +1,5 @@
+import pickle
+
 import dask
 import dask.dataframe as dd
 import numpy as np
@@ -128,3 +130,22 @@ def test_files_that_change_between_passes_are_noticed(data, frame, tmp_path):
     data.assign(y=data.y + 1).to_csv(tmp_path / "d.csv")
     with pytest.raises(DataError, match="have changed"):
         res.hausman()
+
+
+@pytest.mark.parametrize("column", ["z1", "firm"])
+def test_a_column_that_was_reordered_on_disk_is_noticed(tmp_path, column):
+    rows = simulated(0)
+    rows.to_csv(tmp_path / "rows.csv")
+    res = IV2SLS.from_formula(ONE, dd.read_csv(tmp_path / "rows.csv")).fit(clusters="firm")
+    rows.assign(**{column: rows[column].to_numpy()[::-1]}).to_csv(tmp_path / "rows.csv")
+    with pytest.raises(DataError, match="changed"):
+        res.hausman()
+
+
+def test_results_can_be_pickled():
+    def twice(x):
+        return 2 * x
+
+    rows = dd.from_pandas(simulated(0), npartitions=2)
+    res = IV2SLS.from_formula(f"{ONE} + np.log(weight) + twice(z4)", rows).fit()
+    assert pickle.loads(pickle.dumps(res)).hausman().stat == res.hausman().stat

@@ -11,6 +11,7 @@ import pandas as pd
 
 from ivtests.core.errors import DataError, FormulaError, listing, warn
 from ivtests.core.geometry import Names
+from ivtests.design.data.lookalikes import lookalike_cautions
 from ivtests.design.data.table import Table
 from ivtests.design.data.variables import Categorical, Numeric, Variable, as_outcome, union
 from ivtests.design.design import Layout
@@ -84,8 +85,13 @@ class Coding:
         return Layout(names, tuple(positions), terms, implicit, repeated)
 
     def cautions(self, variables: Mapping[str, Variable]) -> list[str]:
-        """Name the terms that got fewer, or more, columns than their author is likely to expect."""
-        notes = []
+        """Name the terms whose columns are not what their author is likely to expect."""
+        notes = [
+            caution
+            for code, shape in self.shapes.items()
+            if isinstance(shape, tuple)
+            for caution in lookalike_cautions(shape, display(code))
+        ]
         for each in self.pieces:
             for code, width in zip(each.factors, each.widths):
                 variable, term = variables[code], term_name(each.term)

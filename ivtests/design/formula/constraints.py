@@ -59,7 +59,7 @@ def read_constraints(given: Any, value: Any, names: Sequence[str]) -> Constraint
         )
     if not (np.isfinite(matrix).all() and np.isfinite(values).all() and matrix.any(axis=1).all()):
         raise OptionError("Each constraint must be finite and involve some coefficient.")
-    return Constraints(matrix, values)
+    return Constraints(matrix, values + 0.0)  # adding zero turns -0 into 0
 
 
 def _parse(texts: list[str], names: Sequence[str]) -> tuple[Array, Array]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import pickle
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -54,6 +55,14 @@ class Reducer:
     entity: str | None = None
     time: str | None = None
     periods: tuple[Label, ...] | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        import cloudpickle  # Dask's own pickler, which takes modules and local functions
+
+        return {**vars(self), "captured": cloudpickle.dumps(self.captured)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, captured=pickle.loads(state["captured"]))
 
     def functions(self) -> set[str]:
         """Return the names of the functions and methods that the terms call."""

@@ -10,7 +10,9 @@ from itertools import pairwise
 from typing import Any
 
 from ivtests.core.errors import DataError, UnsupportedError, counted, listing, nearest
+from ivtests.design.data.lookalikes import lookalike_cautions
 from ivtests.design.data.table import Table
+from ivtests.design.formula.coding import announced
 from ivtests.design.moments.chunks import Reducer
 from ivtests.design.moments.panel_cells import require_whole_entities
 from ivtests.design.moments.store import Moments, Partial
@@ -38,6 +40,7 @@ def from_chunks(reducer: Reducer, chunks: Iterable[Any], advance: Callable[[int]
                 require_whole_entities(chunk.panel, seen)
             total += reducer.reduce(chunk)
             advance(len(chunk.table))
+    announced(lookalike_cautions(seen, str(reducer.entity)))
     return _finished(total, reducer)
 
 
@@ -48,6 +51,8 @@ def from_dask(reducer: Reducer, frame: Any) -> Moments:
         if reducer.periods is None:
             found = frame[reducer.time].drop_duplicates().compute()
             reducer = replace(reducer, periods=coded_periods(found, reducer.time).levels)
+        entities = frame[reducer.entity].drop_duplicates().compute().dropna()
+        announced(lookalike_cautions(entities, str(reducer.entity)))
         frame = frame.shuffle(on=reducer.entity)
     return _finished(over_partitions(frame, reducer, operator.add).compute(), reducer)
 
@@ -56,14 +61,15 @@ def used_columns(reducer: Reducer, frame: Any) -> Any:
     """Return the frame less the columns that are not used, which then are never read."""
     if not isinstance(reducer.weights, str | None):
         raise UnsupportedError("On a Dask frame, give weights as the name of a column.")
-    if frame.index.name is not None and frame.index.name not in frame.columns:
-        frame = frame.reset_index()
-    names = list(frame.columns)
+    index = [] if frame.index.name in (None, *frame.columns) else [frame.index.name]
+    if index and index[0] in (reducer.entity, reducer.time):
+        frame, index = frame.reset_index(), []
+    names = [*frame.columns, *index]
     for name in filter(None, (reducer.weights, reducer.entity, reducer.time, *reducer.required)):
         if name not in names:
             raise DataError(f"The data have no column {name!r}. {nearest(name, names)}")
     # A misspelt name matches nothing, and its error should suggest columns from the whole frame.
-    return frame[reducer.columns_among(names)] if reducer.finds_all_in(names) else frame
+    return frame[reducer.columns_among(frame.columns)] if reducer.finds_all_in(names) else frame
 
 
 def over_partitions(
@@ -98,6 +104,7 @@ def _finished(total: Partial, reducer: Reducer) -> Moments:
             f"No rows are left of the data's {counted(total.dropped.rows, 'row')}. Missing: "
             f"{where}."
         )
+    announced(lookalike_cautions(total.periods, str(reducer.time)))
     cells = total.moments.cells
     if cells is not None and reducer.periods is None:
         cells = cells.on_calendar(total.periods)

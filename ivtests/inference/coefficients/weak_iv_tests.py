@@ -105,7 +105,9 @@ def weak_iv_test(g: Geometry, cov: Covariance, value: Array, method: str) -> Hyp
     plain, v = cov.uncorrected(), g.structural_residual(value)
     test = build_test(
         f"{METHODS[method]} test, robust to weak instruments",
-        listing(f"{name} = {b:g}" for name, b in zip(g.names.endogenous, value)) if g.G else "",
+        listing(f"{name} = {b + 0.0:g}" for name, b in zip(g.names.endogenous, value))
+        if g.G
+        else "",
         lambda: instrument_wald(g, plain, v) / g.k2 * f_factor(g, plain),
         g.k2,
         ar_df_denom(g, cov),

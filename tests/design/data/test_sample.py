@@ -64,8 +64,9 @@ def test_missing_values_in_arrays(data):
 
 
 def test_the_text_nan_is_a_category(mixed):
-    renamed = mixed.assign(label=mixed.label.replace({"a": "nan", "b": "Nan", "c": "NA"}))
+    renamed = mixed.assign(label=mixed.label.replace({"a": "nan", "b": "None", "c": "NA"}))
     same(fit(MIXED, renamed), fit(MIXED, mixed))
+    same(fit(MIXED, renamed.replace({"label": {"nan": "Nan"}})), fit(MIXED, mixed))
 
 
 def test_unused_levels(mixed):

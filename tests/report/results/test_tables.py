@@ -59,3 +59,9 @@ def test_results_cannot_be_changed(mroz_fit):
     params = mroz_fit.params
     params["educ"] = 0
     assert mroz_fit.params["educ"] == before
+
+
+def test_no_null_hypothesis_reads_minus_zero(data):
+    res = IV2SLS.from_formula(ONE, data).fit()
+    for test in (res.t_test("w1"), res.f_test("w1"), res.weak_iv_test(-0.0)):
+        assert test.null == "w1 = 0"
