@@ -26,8 +26,9 @@ from ivtests.design.data.table import Table
 from ivtests.design.data.variables import Categorical, Numeric, Variable, classify, union
 from ivtests.design.formula import missing_rules
 from ivtests.design.formula.parser import BACKTICK, display
-from ivtests.design.formula.scope import Scope, syntax_tree
+from ivtests.design.formula.scope import Scope
 from ivtests.design.formula.stateful import StatefulCall
+from ivtests.design.formula.syntax import called_name, syntax_tree
 
 _OPERATORS: dict[type, Callable[..., Any]] = {
     ast.Add: operator.add, ast.Sub: operator.sub, ast.Mult: operator.mul,
@@ -312,10 +313,6 @@ class Evaluator:
             self.memory[key] = call.learn(taught, display(self._code))
             self.stateful.add(self._code)
         return call.apply(self.memory[key], complete, taught)
-
-
-def called_name(node: ast.Call) -> str:
-    return str(getattr(node.func, "id", None) or getattr(node.func, "attr", ""))
 
 
 def _as_float(data: Any, kinds: str) -> Any:

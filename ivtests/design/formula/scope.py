@@ -5,10 +5,8 @@ from __future__ import annotations
 import ast
 import builtins
 import copy
-import functools
 import importlib
 import pickle
-import re
 from collections.abc import Container, Iterable
 from types import ModuleType
 from typing import Any
@@ -19,7 +17,7 @@ import patsy.builtins
 
 from ivtests.core.errors import FormulaError, caller_frame
 from ivtests.design.data.table import Table
-from ivtests.design.formula.parser import display
+from ivtests.design.formula.syntax import syntax_tree
 
 _BUILT_IN: dict[str, Any] = {
     **vars(builtins),
@@ -28,28 +26,6 @@ _BUILT_IN: dict[str, Any] = {
     "np": np,
     "pd": pd,
 }
-
-
-@functools.lru_cache(maxsize=4096)
-def syntax_tree(code: str) -> ast.expr:
-    try:
-        tree = ast.parse(code.strip(), mode="eval").body
-    except (SyntaxError, ValueError, RecursionError, MemoryError):
-        raise FormulaError(
-            f"Cannot read the term {display(code)!r}. Join terms with '+', and put a column name "
-            "with spaces or symbols between backticks."
-        ) from None
-    if isinstance(tree, ast.Set) or re.search(r"\bcontr\.(treatment|sum|helmert|poly|diff)", code):
-        raise FormulaError(
-            f"{display(code)!r} is formulaic's notation. Write I(x ** 2) for {{x ** 2}}, and "
-            "C(g, Treatment('a')) for C(g, contr.treatment('a'))."
-        )
-    if any(isinstance(node, ast.BitXor) for node in ast.walk(tree)):
-        raise FormulaError(
-            f"'^' is not a power in Python: in {display(code)!r}, write ** inside I(), as in "
-            "I(x ** 2)."
-        )
-    return tree
 
 
 class Scope:

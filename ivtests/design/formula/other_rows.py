@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import ast
 from typing import Any
 
 import numpy as np
@@ -10,30 +9,14 @@ import numpy as np
 from ivtests.core.errors import FormulaError, UnsupportedError
 from ivtests.design.data.table import Table
 from ivtests.design.data.variables import Categorical, Numeric, Variable
-from ivtests.design.formula.expressions import Evaluator, called_name
+from ivtests.design.formula.expressions import Evaluator
 from ivtests.design.formula.missing_rules import READS_OTHER_ROWS
-from ivtests.design.formula.parser import BACKTICK, display
-from ivtests.design.formula.scope import Scope, syntax_tree
-from ivtests.design.moments.schema import stored_name
+from ivtests.design.formula.parser import display
+from ivtests.design.formula.scope import Scope
+from ivtests.design.formula.syntax import functions_in, names_in
 
 PROBE_ROWS = 64
 _POOLS_ROWS = {*READS_OTHER_ROWS, "cumsum", "cumprod", "cummax", "cummin", "rank", "ffill", "bfill"}
-
-
-def functions_in(code: str) -> set[str]:
-    nodes = ast.walk(syntax_tree(code)) if "(" in code else ()
-    return {called_name(node) for node in nodes if isinstance(node, ast.Call)}
-
-
-def names_in(code: str, columns: Any) -> set[str]:
-    """Return the names in a factor, quoted ones included."""
-    if code in columns:
-        return {code}
-    nodes = list(ast.walk(syntax_tree(code)))
-    quoted = (n for n in nodes if isinstance(n, ast.Call) and called_name(n) in ("Q", BACKTICK))
-    return {n.id for n in nodes if isinstance(n, ast.Name)} | {
-        stored_name(ast.unparse(n)) for n in quoted
-    }
 
 
 def evaluate_in_chunk(code: str, evaluator: Evaluator) -> Variable:
