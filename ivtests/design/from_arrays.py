@@ -78,7 +78,7 @@ class Input:
             self.variables.append((names, Numeric.of(np.asarray(block, dtype=float))))
             return
         for name, (_, column) in zip(names, frame.items()):
-            self.variables.append(([name], classify(column, name)))
+            self.variables.append(([name], classify(as_series(column), name)))
 
     def _read_array(self, given: Any, role: str) -> Array:
         try:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -15,10 +16,19 @@ from ivtests.design.data.memory_limit import require_room
 from ivtests.design.data.sample import Sample
 from ivtests.design.data.table import Table
 from ivtests.design.data.variables import Variable
+from ivtests.design.formula.cautions import formula_cautions, precedence_cautions
 from ivtests.design.formula.coding import Coding, FittedFormula, announced, evaluate
 from ivtests.design.formula.columns import Piece, column_names, fill, most_columns
 from ivtests.design.formula.expressions import Evaluator, Memory
-from ivtests.design.formula.parser import Formula, Term, display, parse, term_name
+from ivtests.design.formula.parser import (
+    Formula,
+    Term,
+    display,
+    factors_of,
+    parse,
+    parse_terms,
+    term_name,
+)
 from ivtests.design.formula.scope import Scope
 from ivtests.design.in_memory import MemoryDesign, require_rows
 
@@ -54,9 +64,9 @@ class FormulaDesign(MemoryDesign):
         layout = coding.layout()
         require_rows(sample, len(layout.names.controls + layout.names.instruments))
         cautions = announced(coding.cautions(variables))
-        self.fitted_formula = FittedFormula(coding, scope, memory)
+        self.fitted_formula = FittedFormula(coding, scope, memory, table)
         super().__init__(filled(coding.stored, variables, sample), layout, sample, extras)
-        self.notes += cautions + scope.notes()
+        self.notes += [*formula.cautions, *cautions, *scope.notes()]
 
     def requiring(self, extras: Extras) -> FormulaDesign:
         return FormulaDesign(
@@ -80,8 +90,14 @@ def design_from_formula(text: str, data: Any, options: DataOptions) -> FormulaDe
 def read_formula(text: str) -> Formula:
     """Parse a formula, and warn of anything in it that does not mean what it seems to."""
     formula = parse(text)
-    announced(list(formula.cautions))
-    return formula
+    return replace(formula, cautions=(*announced([*formula.cautions, *formula_cautions(formula)]),))
+
+
+def read_terms(text: str) -> tuple[Term, ...]:
+    """Like `read_formula`, for a right-hand side alone."""
+    terms, cautions = parse_terms(text)
+    announced([*cautions, *precedence_cautions(factors_of(terms))])
+    return terms
 
 
 def on_sample(variables: Mapping[str, Variable], keep: Array | None) -> dict[str, Variable]:

@@ -15,9 +15,9 @@ from ivtests.design.data.table import Table
 from ivtests.design.data.variables import Numeric
 from ivtests.design.formula.columns import code_terms
 from ivtests.design.formula.expressions import Evaluator
-from ivtests.design.formula.parser import display, factors_of, parse_terms
+from ivtests.design.formula.parser import display, factors_of
 from ivtests.design.formula.scope import Scope
-from ivtests.design.from_formula import filled, on_sample, require_room_for
+from ivtests.design.from_formula import filled, on_sample, read_terms, require_room_for
 from ivtests.design.in_memory import MemoryDesign
 
 
@@ -31,7 +31,7 @@ def columns_on(given: Any, table: Table | None, sample: Sample, outcome: str) ->
         return _from_values(given, table, sample)
     if table is None:
         raise DataError("This model was built from arrays, so give information as values.")
-    terms = parse_terms(given)
+    terms = read_terms(given)
     factors = factors_of(terms)
     if outcome in map(display, factors):
         raise FormulaError(f"The information set cannot hold the outcome {outcome}.")

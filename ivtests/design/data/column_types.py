@@ -36,25 +36,31 @@ def _holds_numbers(objects: Array) -> bool:
     return kind in _NUMBER_KINDS or kind == "integer-na"
 
 
-def for_expression(column: pd.Series, keep_integers: bool) -> pd.Series:
-    """Return a column as a formula's code sees it: by position, with NaN for missing values.
+def for_expression(column: pd.Series) -> Any:
+    """Return a copy of a column's values, in the one form that a formula's code sees of each type.
 
-    Numbers become float64, so that small integers cannot overflow. `keep_integers` is for
-    labels, which should read 2 and not 2.0, and may be too long for a float.
+    That is float64; bool or int64, nullable if a value is missing; or text as objects, with NaN.
     """
     numbers = as_numbers(column)
-    if numbers is not None:
-        kind = column.dtype.kind
-        if keep_integers and kind in "iub" and not column.hasnans:
-            return pd.Series(column.to_numpy(bool if kind == "b" else np.int64, copy=True))
-        if keep_integers and kind in "iu" and (np.abs(numbers) >= 2.0**53).any():
-            return pd.Series(column.to_numpy(object, na_value=np.nan), dtype=object)
-        # A copy, so that a function that writes to its argument cannot reach the snapshot.
-        return pd.Series(numbers, copy=True)
-    column = column.reset_index(drop=True)
-    if isinstance(column.dtype, pd.CategoricalDtype) or column.dtype.kind in "Mmc":
-        return column
-    if isinstance(column.dtype, pd.PeriodDtype):
-        return column
-    objects = column.to_numpy(object, na_value=np.nan)
-    return pd.Series(np.where(objects == "", np.nan, objects), dtype=object)
+    if numbers is None:
+        if (
+            isinstance(column.dtype, pd.CategoricalDtype | pd.PeriodDtype)
+            or column.dtype.kind in "Mmc"
+        ):
+            return column.array.copy()
+        objects = column.to_numpy(object, na_value=np.nan)
+        return np.where(objects == "", np.nan, objects)
+    kind = column.dtype.kind
+    if kind == "O":
+        inferred = pd.api.types.infer_dtype(column, skipna=True)
+        kind = {"boolean": "b", "integer": "i", "integer-na": "i"}.get(inferred, "f")
+    if kind not in "biu":
+        return numbers.copy()
+    missing = np.isnan(numbers)
+    if kind == "b":
+        return pd.arrays.BooleanArray(numbers == 1, missing) if missing.any() else numbers == 1
+    if (np.abs(numbers) >= 2.0**63).any():  # long identifiers, which floats would merge
+        return column.to_numpy(object, na_value=np.nan, copy=True)
+    integers = np.zeros(len(column), dtype=np.int64)
+    integers[~missing] = column[~missing] if missing.any() else column
+    return pd.arrays.IntegerArray(integers, missing) if missing.any() else integers

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -61,7 +61,14 @@ class Table:
             return pd.Series(self.index.get_level_values(name))
         if column.ndim > 1:
             raise DataError(f"The data have {column.shape[1]} columns named {name!r}. Keep one.")
-        return column
+        return as_series(column)
+
+    def frame(self, names: Iterable[Any]) -> pd.DataFrame:
+        """Return some columns, with the data's index, whose levels need not be among them."""
+        columns = {
+            n: self.column(n).array for n in names if n not in self.index.names or n in self._data
+        }
+        return pd.DataFrame(columns, index=self.index, copy=False)
 
 
 def _frame_from_mapping(data: Mapping[Any, Any]) -> pd.DataFrame:

@@ -17,6 +17,7 @@ from ivtests.design.data.variables import Categorical, Numeric, Variable, as_out
 from ivtests.design.design import Layout
 from ivtests.design.formula.columns import Piece, code_terms, column_names, fill, piece, width_of
 from ivtests.design.formula.expressions import Evaluator, Memory
+from ivtests.design.formula.other_rows import evaluate_on_new_rows
 from ivtests.design.formula.parser import Formula, display, term_name
 from ivtests.design.formula.scope import Scope
 
@@ -151,6 +152,7 @@ class FittedFormula:
     coding: Coding
     scope: Scope
     memory: Memory
+    fitted: Table | None = None
 
     def regressors(self, data: Any, wanted: Sequence[str]) -> pd.DataFrame:
         """Return the regressors on new rows, with NaN in a row where any is missing."""
@@ -158,7 +160,10 @@ class FittedFormula:
         pieces = [each for each in self.coding.pieces if set(wanted) & set(each.names)]
         evaluator = Evaluator(table, self.scope, self.memory)
         codes = dict.fromkeys(code for each in pieces for code in each.factors)
-        variables = {code: self.coding.conform(code, evaluator.variable(code)) for code in codes}
+        variables = {
+            code: self.coding.conform(code, evaluate_on_new_rows(code, evaluator, self.fitted))
+            for code in codes
+        }
         missing = union(variable.missing for variable in variables.values())
         for code, variable in variables.items():
             variable.on(None if missing is None else ~missing, display(code))

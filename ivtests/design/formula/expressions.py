@@ -1,31 +1,47 @@
-"""Evaluating a factor's code on the data, without losing track of missing values.
+"""Evaluating a factor's code on the data.
 
-Code runs on the original rows, so that a lag is a lag of those. Python turns NaN into False in
-``x > 0`` and into a number in many functions, so each step also carries the rows in which its
-result rests on a missing value.
+The code gets what it would get outside a formula: the original rows, as Series with the data's
+index and types. Two rules apply to every step alike: arithmetic is that of real numbers, and a
+missing value stays missing.
 """
 
 from __future__ import annotations
 
 import ast
-import contextlib
+import functools
 import operator
 import unicodedata
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from ivtests.core.errors import FormulaError, IVTestsError
+from ivtests.core.errors import FormulaError, IVTestsError, counted
 from ivtests.core.linalg import Array
-from ivtests.design.data.column_types import as_numbers, for_expression
+from ivtests.design.data.column_types import for_expression
 from ivtests.design.data.polars_and_arrow import as_series
 from ivtests.design.data.table import Table
-from ivtests.design.data.variables import Categorical, Numeric, Variable, classify, union
-from ivtests.design.formula import missing_rules
+from ivtests.design.data.variables import Categorical, Variable, classify, union
+from ivtests.design.formula.missing_rules import (
+    CHOOSES,
+    READS_OTHER_ROWS,
+    filled,
+    gaps_of,
+    in_a_form_that_works,
+    is_aware,
+    with_gaps,
+)
 from ivtests.design.formula.parser import BACKTICK, display
+from ivtests.design.formula.real_numbers import (
+    Column,
+    as_condition,
+    as_floats,
+    in_real_numbers,
+    real_ufunc,
+    without_overflow,
+)
 from ivtests.design.formula.scope import Scope
 from ivtests.design.formula.stateful import StatefulCall
 from ivtests.design.formula.syntax import called_name, syntax_tree
@@ -43,8 +59,10 @@ Memory = dict[str, Any]
 
 
 class _Value(NamedTuple):
+    """`missing` is for what has no rows of its own to hold gaps, such as a list or a groupby."""
+
     data: Any
-    hidden: Array | None = None
+    missing: Array | None = None
 
 
 class Evaluator:
@@ -53,7 +71,8 @@ class Evaluator:
     def __init__(self, table: Table, scope: Scope, memory: Memory, sample: Array | None = None):
         self.table, self.scope, self.memory, self.sample = table, scope, memory, sample
         self.stateful: set[str] = set()
-        self._code, self._labels = "", False
+        self._code, self._columns_read = "", 0
+        self._names_levels = self._booleans_as_floats = False
 
     def variable(self, code: str) -> Variable:
         """Return the value of a factor."""
@@ -68,7 +87,7 @@ class Evaluator:
             if isinstance(node, ast.Name):
                 raise self._not_a_column(node.id)
             with np.errstate(all="ignore"):
-                return self._as_variable(self._evaluate(node), name)
+                return self._as_variable(node, name)
         except IVTestsError:
             raise
         except Exception as error:
@@ -76,26 +95,49 @@ class Evaluator:
                 f"Cannot evaluate {name}: {type(error).__name__}: {error}"
             ) from error
 
-    def _as_variable(self, value: _Value, name: str) -> Variable:
-        data, hidden = value
-        if not isinstance(data, Categorical):
-            data = np.asarray(data) if isinstance(data, pd.DataFrame | list) else data
-            if not self._is_column(data) or data.ndim > 2:
-                raise FormulaError(f"The term {name} does not give one value for each row.")
-            if isinstance(data, pd.Series) and not data.index.equals(pd.RangeIndex(len(data))):
-                raise FormulaError(f"The term {name} reorders the rows. Make it a column first.")
-            # As in patsy, a condition is a category with the levels False and True.
-            is_condition = data.dtype.kind == "b" and data.ndim == 1
-            data = (
-                replace(Categorical.of(data, name), condition=True)
-                if is_condition
-                else classify(data, name)
-            )
-        if hidden is None:
-            return data
+    def _as_variable(self, node: ast.expr, name: str) -> Variable:
+        data = self._evaluate(node).data
         if isinstance(data, Categorical):
-            return replace(data, codes=np.where(hidden, -1, data.codes))
-        return Numeric.of(np.where(hidden, np.nan, data.values).T)
+            return data
+        data = self._one_value_a_row(data, name)
+        if data.dtype.kind == "b" and data.ndim == 1 and self._is_condition(node):
+            # As in patsy, a condition is a category with the levels False and True.
+            return replace(Categorical.of(data, name), condition=True)
+        return classify(data, name)
+
+    def _one_value_a_row(self, data: Any, name: str) -> Any:
+        if (
+            isinstance(data, pd.Series | pd.DataFrame)
+            and self._is_column(data)
+            and not self._in_order(data)
+        ):
+            raise FormulaError(f"The term {name} reorders the rows. Make it a column first.")
+        data = np.asarray(data) if isinstance(data, pd.DataFrame | list) else data
+        if not self._is_column(data) or data.ndim > 2:
+            raise FormulaError(f"The term {name} does not give one value for each row.")
+        return data
+
+    def _in_order(self, data: Any) -> bool:
+        """Tell whether a column's rows are the table's: by label, or by position if it has none."""
+        index, own = getattr(data, "index", None), self.table.index
+        if not isinstance(index, pd.Index) or index.equals(own):
+            return True
+        # Sorting a shuffled default index gives 0, 1, 2 too, and then those are labels.
+        sorted_back = isinstance(data, Column) and own.nlevels == 1 and index.isin(own).all()
+        return index.equals(pd.RangeIndex(len(own))) and not sorted_back
+
+    def _is_condition(self, node: ast.expr) -> bool:
+        """Tell a test's outcome from a boolean that was only passed along, which is a number."""
+        while isinstance(node, ast.Call) and called_name(node) == "I" and node.args:
+            node = node.args[0]
+        if isinstance(node, ast.Compare | ast.BinOp | ast.UnaryOp):
+            return True
+        trial = Evaluator(self.table, self.scope, dict(self.memory), self.sample)
+        trial._code, trial._booleans_as_floats = self._code, True
+        try:
+            return bool(trial._evaluate(node).data.dtype.kind == "b")
+        except Exception:  # it takes booleans as such
+            return False
 
     def _column_name(self, node: ast.expr) -> Any:
         """Return the column that a node names, as x, Q("x") or `x`, or else None."""
@@ -128,15 +170,44 @@ class Evaluator:
         return isinstance(shape, tuple) and shape[:1] == (len(self.table),)
 
     def _missing(self, value: _Value) -> Array | None:
-        if not self._is_column(value.data):
-            return value.hidden
-        absent: Any = np.asarray(pd.isna(value.data)).reshape(len(self.table), -1).any(axis=1)
-        return union([value.hidden, absent if absent.any() else None])
+        is_column = self._is_column(value.data) and self._in_order(value.data)
+        return gaps_of(value.data) if is_column else value.missing
+
+    def _resting_on(self, data: Any, missing: Array | None) -> _Value:
+        """Return a step's value, given the rows in which it rests on a missing one."""
+        if isinstance(data, np.ndarray) and data.dtype == object:
+            data = as_floats(data)
+        if missing is None or pd.api.types.is_scalar(data):
+            return _Value(data)
+        if self._is_column(data) and self._in_order(data):
+            return _Value(with_gaps(data, missing, self.table.index))
+        # A subset, or a summary by group, has rows that are not the table's.
+        return _Value(data, None if isinstance(data, pd.Series | np.ndarray) else missing)
+
+    def _column(self, name: Any) -> Column:
+        self._columns_read += 1
+        values = for_expression(self.table.column(name))
+        column = Column(values, index=self.table.index, dtype=values.dtype, name=name, copy=False)
+        if values.dtype.kind == "b":
+            return as_floats(column) if self._booleans_as_floats else column
+        if self._names_levels and values.dtype == "Int64" and column.abs().max() < 2**53:
+            return as_floats(column)
+        return column
 
     def _evaluate(self, node: ast.expr) -> _Value:
+        # A figure such as x.mean() belongs to the data that were fitted, also for new rows.
+        key, read_before = f"{self._key(node)} figure", self._columns_read
+        if key in self.memory:
+            return _Value(self.memory[key])
+        value = self._step(node)
+        if self._columns_read > read_before and pd.api.types.is_scalar(value.data):
+            self.memory[key] = value.data
+        return value
+
+    def _step(self, node: ast.expr) -> _Value:
         column = self._column_name(node)
         if column is not None:
-            return _Value(for_expression(self.table.column(column), self._labels))
+            return _Value(self._column(column))
         if isinstance(node, ast.Constant):
             return _Value(node.value)
         if isinstance(node, ast.Name):
@@ -145,9 +216,10 @@ class Evaluator:
             return self._call(node)
         if isinstance(node, ast.Attribute | ast.Subscript):
             return self._part(node)
-        if isinstance(node, ast.List):
+        if isinstance(node, ast.List | ast.Tuple):
             items = [self._evaluate(item) for item in node.elts]
-            return _Value([item.data for item in items], union(map(self._missing, items)))
+            kind = list if isinstance(node, ast.List) else tuple
+            return _Value(kind(item.data for item in items), union(map(self._missing, items)))
         if isinstance(node, ast.BinOp):
             return self._operate(node, node.op, [node.left, node.right])
         if isinstance(node, ast.UnaryOp):
@@ -166,111 +238,153 @@ class Evaluator:
 
     def _part(self, node: ast.Attribute | ast.Subscript) -> _Value:
         base = self._evaluate(node.value)
+        missing = self._missing(base)
         if isinstance(node, ast.Attribute):
-            data = getattr(base.data, node.attr)
+            data = self._attribute(base.data, node.attr)
+            missing = None if node.attr == "index" else missing
         else:
-            data = base.data[self._plain_python(node.slice).data]
+            key = self._evaluate(node.slice)
+            data = in_a_form_that_works(base.data.__getitem__, [key.data], floats_too=False)[0]
+            missing = (
+                self._missing(key)
+                if self._is_column(base.data)
+                else union([missing, self._missing(key)])
+            )
         owner = getattr(node.value, "id", None)
-        if owner in self.scope.captured and owner not in self.table and self._is_column(data):
+        indexed_by_data = isinstance(node, ast.Subscript) and self._is_column(key.data)
+        if (
+            owner in self.scope.captured
+            and owner not in self.table
+            and self._is_column(data)
+            and not indexed_by_data
+        ):
             raise self._not_a_column(owner)
-        return _Value(data, self._missing(base))
+        return self._resting_on(data, missing)
+
+    def _attribute(self, data: Any, name: str) -> Any:
+        if isinstance(data, np.ndarray) and self._is_column(data) and not hasattr(data, name):
+            data = Column(data, index=self.table.index)
+        return getattr(data, name)
 
     def _plain_python(self, node: ast.expr) -> _Value:
-        """Evaluate a list, slice, lambda or other construct that needs no care of its own."""
+        """Evaluate a slice, lambda or other construct that needs no care of its own."""
         names = {n.id: n for n in ast.walk(node) if isinstance(n, ast.Name)}
         known = [n for n in names if n in self.table or n in self.scope]
         values = {name: self._evaluate(names[name]) for name in known}
         namespace = {name: value.data for name, value in values.items()}
-        namespace["Q"] = lambda name: for_expression(self.table.column(name), self._labels)
-        namespace[BACKTICK] = lambda name: namespace["Q"](bytes.fromhex(name).decode())
+        namespace["Q"] = self._column
+        namespace[BACKTICK] = lambda name: self._column(bytes.fromhex(name).decode())
         data = eval(compile(ast.Expression(node), "<formula>", "eval"), namespace)
-        return _Value(data, union(map(self._missing, values.values())))
+        return self._resting_on(data, union(map(self._missing, values.values())))
 
     def _operate(self, node: ast.expr, op: ast.AST, operands: list[ast.expr]) -> _Value:
         if type(op) not in _OPERATORS:
             return self._plain_python(node)
         values = [self._evaluate(operand) for operand in operands]
-        arguments = [value.data for value in values]
+        function, arguments = _OPERATORS[type(op)], [value.data for value in values]
         if isinstance(op, ast.BitAnd | ast.BitOr | ast.Invert):
-            arguments = [_as_condition(argument) for argument in arguments]
-        elif not isinstance(node, ast.Compare):
-            # Conditions add up as numbers, and powers neither wrap round nor grow without end.
-            kinds = "biu" if isinstance(op, ast.Pow) else "b"
-            arguments = [_as_float(argument, kinds) for argument in arguments]
-        return _Value(_OPERATORS[type(op)](*arguments), union(map(self._missing, values)))
+            data = function(*map(as_condition, arguments))
+        elif isinstance(node, ast.Compare):
+            data = function(*arguments)
+        else:
+            if isinstance(op, ast.Pow) and all(isinstance(each, int) for each in arguments):
+                arguments = [*map(float, arguments)]  # Python's integers would grow without end
+            is_count = any(getattr(each, "dtype", None) in (bool, "boolean") for each in arguments)
+            if self._names_levels and (is_count or isinstance(op, ast.Pow)):
+                arguments = as_floats(arguments)  # such levels are named 1.0, and not 1
+            own = len(arguments) == 2 and any(isinstance(each, Column) for each in arguments)
+            data = function(*arguments) if own else in_real_numbers(function, *arguments)
+        # The operands' own gaps, since they may be a subset of the rows.
+        alike = (
+            each
+            for each in arguments
+            if hasattr(each, "dtype") and each.ndim and each.shape == data.shape
+        )
+        if (
+            isinstance(node, ast.Compare)
+            and isinstance(data, pd.Series)
+            and not self._is_column(data)
+        ):
+            gaps = union(map(gaps_of, alike))
+            return _Value(data if gaps is None else with_gaps(data, gaps, data.index))
+        return self._resting_on(data, union(map(self._missing, values)))
 
     def _call(self, node: ast.Call) -> _Value:
         name = called_name(node)
         if isinstance(node.func, ast.Name) and name == "C":
             return self._categorical(node)
-        function, owner = self._callee(node.func)
-        with self._reading_labels(name == "groupby"):
-            arguments = [self._evaluate(argument) for argument in node.args]
-            keywords = {
-                str(keyword.arg): self._evaluate(keyword.value) for keyword in node.keywords
-            }
-        if name == "lag":
-            arguments = [*map(self._with_gaps, arguments)]
-        inputs = [*owner, *arguments, *keywords.values()]
-        positional = [argument.data for argument in arguments]
-        named = {key: value.data for key, value in keywords.items()}
+        owner = self._owner(node.func)
+        arguments = [self._evaluate(argument) for argument in node.args]
+        keywords = {str(keyword.arg): self._evaluate(keyword.value) for keyword in node.keywords}
+        inputs = [owner, *arguments, *keywords.values()]
         missing = union(map(self._missing, inputs))
-        if hasattr(function, "__patsy_stateful_transform__"):
-            return _Value(self._transform(node, function, positional, named, missing))
-        if name in ("where", "mask") and positional:
-            positional[0] = _as_condition(positional[0])
-        data = function(*positional, **named)
-        if np.isscalar(data) and any(self._is_column(value.data) for value in inputs):
-            # x.mean() belongs to the data that were fitted, also when new rows are predicted.
-            return _Value(self.memory.setdefault(self._key(node), data))
-        if missing is None or np.isscalar(data):
-            return _Value(data)
-        if function is np.where and len(arguments) == 3:
-            hidden = (False if value.hidden is None else value.hidden for value in arguments[1:])
-            return _Value(
-                data, union([self._missing(arguments[0]), np.where(positional[0], *hidden)])
-            )
-        if name in missing_rules.CHOOSES and arguments:
-            return _Value(data, union([self._missing(arguments[0]), *(v.hidden for v in owner)]))
-        gaps = self._missing(_Value(data))
-        return _Value(
-            data, None if missing_rules.is_aware(name, function, named, missing, gaps) else missing
-        )
+        data = [value.data for value in inputs]
+        if self._booleans_as_floats and name in (*READS_OTHER_ROWS, "groupby", "lag"):
+            data = as_floats(data)
 
-    def _key(self, node: ast.Call) -> str:
+        def bound(owner: Any) -> Any:
+            return self._attribute(owner, name) if isinstance(node.func, ast.Attribute) else owner
+
+        function, count = bound(data[0]), len(arguments)
+        if hasattr(function, "__patsy_stateful_transform__"):
+            data = as_floats(data)
+            named = dict(zip(keywords, data[1 + count :]))
+            return _Value(self._transform(node, function, data[1 : 1 + count], named, missing))
+        if isinstance(function, np.ufunc) and count > function.nin:
+            raise FormulaError(
+                f"In {display(self._code)}, {name} takes {counted(function.nin, 'argument')}, and "
+                "numpy would write its result into the next. For a base, write log(x) / log(b)."
+            )
+        if name in ("where", "mask") and arguments:
+            data[1] = as_condition(data[1])
+
+        def call(owner: Any, *rest: Any) -> Any:
+            function = bound(owner)
+            if isinstance(function, np.ufunc) and not any(isinstance(a, Column) for a in rest):
+                function = functools.partial(real_ufunc, function)
+            return function(*rest[:count], **dict(zip(keywords, rest[count:])))
+
+        result, saw_gaps = in_a_form_that_works(call, data)
+        if self._is_column(result) and not isinstance(function, np.ufunc) and name != "I":
+            result = without_overflow(call, data, result)
+        if name == "map" and self._is_column(result) and pd.isna(result).all():
+            result = call(*as_floats(data))  # booleans, looked up as 0 and 1
+        if missing is None or not self._is_column(result):
+            return self._resting_on(result, missing)
+        if name in CHOOSES and arguments:
+            missing = (
+                self._missing(arguments[0]) if saw_gaps else self._chosen_gaps(call, data, missing)
+            )
+        elif saw_gaps and is_aware(name, function, keywords, missing, gaps_of(result)):
+            tests_each_value = name == "transform" and any(map(callable, data[1:]))
+            missing = missing if tests_each_value and result.dtype.kind == "b" else None
+        return self._resting_on(result, missing)
+
+    def _chosen_gaps(
+        self, call: Callable[..., Any], data: list[Any], missing: Array
+    ) -> Array | None:
+        """Return the rows in which a choice, or the value that it picks, is missing."""
+        owner, choice, *values = data
+        choices = choice if isinstance(choice, list | tuple) else [choice]
+        try:
+            picked = call(as_floats(owner), filled(choice), *as_floats(values))
+        except Exception:
+            return missing
+        return union([gaps_of(picked), *(self._missing(_Value(each)) for each in choices)])
+
+    def _key(self, node: ast.expr) -> str:
         return f"{self._code}@{node.col_offset}:{node.end_col_offset}"
 
-    @contextlib.contextmanager
-    def _reading_labels(self, labels: bool = True) -> Iterator[None]:
-        outer, self._labels = self._labels, self._labels or labels
-        yield
-        self._labels = outer
-
-    def _callee(self, node: ast.expr) -> tuple[Any, list[_Value]]:
-        """Return the function that is called, and the object that it is a method of."""
-        if isinstance(node, ast.Name):
-            if node.id not in self.scope:
-                raise FormulaError(
-                    f"Unknown function {node.id} in {display(self._code)}. Define it before the "
-                    "call, or use one from numpy, such as np.log."
-                )
-            return self.scope[node.id], []
-        if not isinstance(node, ast.Attribute):
-            return self._evaluate(node).data, []
-        with self._reading_labels(
-            node.attr == "astype" and self._column_name(node.value) is not None
-        ):
-            owner = self._evaluate(node.value)
-        if node.attr in (*missing_rules.READS_OTHER_ROWS, "groupby"):
-            owner = self._with_gaps(owner)
-        return getattr(owner.data, node.attr), [owner]
-
-    def _with_gaps(self, value: _Value) -> _Value:
-        """Write NaN where a column rests on a missing value, so that the gap moves with the row."""
-        if not self._is_column(value.data):
-            return value
-        data = as_series(_as_float(value.data, "b"))
-        return _Value(data if value.hidden is None else data.mask(value.hidden))
+    def _owner(self, node: ast.expr) -> _Value:
+        """Return the object whose method is called, or else the function itself."""
+        if not isinstance(node, ast.Name):
+            return self._evaluate(node.value if isinstance(node, ast.Attribute) else node)
+        if node.id not in self.scope:
+            raise FormulaError(
+                f"Unknown function {node.id} in {display(self._code)}. Define it before the "
+                "call, or use one from numpy, such as np.log."
+            )
+        return _Value(self.scope[node.id])
 
     def _categorical(self, node: ast.Call) -> _Value:
         given = dict(zip(("data", "contrast", "levels"), node.args))
@@ -285,17 +399,18 @@ class Evaluator:
         source = given.pop("data")
         options = {key: self._evaluate(argument).data for key, argument in given.items()}
         column = self._column_name(source)
-        with self._reading_labels():
-            data, hidden = (
-                self._evaluate(source) if column is None else (self.table.column(column), None)
-            )
+        self._names_levels, outer = True, self._names_levels
+        data = self._evaluate(source).data if column is None else self.table.column(column)
+        self._names_levels = outer
         if not isinstance(data, Categorical):
             if not self._is_column(data):
                 raise self._not_a_column(display(ast.unparse(source)))
-            data = Categorical.of(data, name)
+            data = Categorical.of(
+                data if column is not None else self._one_value_a_row(data, name), name
+            )
         if options.get("levels") is not None:
             data = data.within(as_series(list(options["levels"])).tolist(), name, "in its levels=")
-        return _Value(replace(data, contrast=options.get("contrast", data.contrast)), hidden)
+        return _Value(replace(data, contrast=options.get("contrast", data.contrast)))
 
     def _transform(
         self, node: ast.Call, function: Any, args: list[Any], named: Any, missing: Array | None
@@ -313,19 +428,3 @@ class Evaluator:
             self.memory[key] = call.learn(taught, display(self._code))
             self.stateful.add(self._code)
         return call.apply(self.memory[key], complete, taught)
-
-
-def _as_float(data: Any, kinds: str) -> Any:
-    if isinstance(data, int):
-        return float(data) if "i" in kinds else data
-    return (
-        data.astype(float) if getattr(getattr(data, "dtype", None), "kind", "O") in kinds else data
-    )
-
-
-def _as_condition(data: Any) -> Any:
-    """Turn zeros and ones, as boolean columns arrive, back into something that & and | accept."""
-    numbers = as_numbers(data) if hasattr(data, "dtype") else None
-    if numbers is not None and np.isin(numbers[~np.isnan(numbers)], (0, 1)).all():
-        return pd.Series(numbers == 1)
-    return data

@@ -1,22 +1,33 @@
-"""Evaluating a factor on one chunk of many, which is right only if it works row by row."""
+"""Terms that depend on other rows, and so differ between chunks, or on new rows.
+
+No list of functions can name them all, so a term is also tried on the same rows in other company.
+"""
 
 from __future__ import annotations
 
+import ast
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from ivtests.core.errors import FormulaError, UnsupportedError
+from ivtests.core.errors import FormulaError, IVTestsError, UnsupportedError
 from ivtests.design.data.table import Table
 from ivtests.design.data.variables import Categorical, Numeric, Variable
 from ivtests.design.formula.expressions import Evaluator
 from ivtests.design.formula.missing_rules import READS_OTHER_ROWS
-from ivtests.design.formula.parser import display
+from ivtests.design.formula.parser import BACKTICK, display
 from ivtests.design.formula.scope import Scope
-from ivtests.design.formula.syntax import functions_in, names_in
+from ivtests.design.formula.syntax import functions_in, names_in, syntax_tree
 
 PROBE_ROWS = 64
 _POOLS_ROWS = {*READS_OTHER_ROWS, "cumsum", "cumprod", "cummax", "cummin", "rank", "ffill", "bfill"}
+_BY_ROW = {"C", "I", "Q", BACKTICK, "log", "exp", "sqrt", "center", "standardize", "bs", "cr"}
+
+
+def _columns_in(code: str, table: Table) -> list[Any]:
+    words = names_in(code, table.names)
+    return [name for name in table.names if name in words or not str(name).isascii()]
 
 
 def evaluate_in_chunk(code: str, evaluator: Evaluator) -> Variable:
@@ -24,13 +35,12 @@ def evaluate_in_chunk(code: str, evaluator: Evaluator) -> Variable:
     table = evaluator.table
     if code in table:
         return evaluator.variable(code)
-    words = names_in(code, table.names)
-    used = [name for name in table.names if name in words or not str(name).isascii()]
+    used = _columns_in(code, table)
     try:
         variable = evaluator.variable(code)
     except FormulaError:
         # A column with no value in this chunk has no type either, so its methods fail.
-        if any(table.column(name).isna().all() for name in used if name in words):
+        if any(table.column(name).isna().all() for name in names_in(code, table) if name in table):
             return Numeric.of(np.full(len(table), np.nan))
         raise
     learnt = any(key.startswith(f"{code}@") for key in evaluator.memory)
@@ -44,27 +54,90 @@ def evaluate_in_chunk(code: str, evaluator: Evaluator) -> Variable:
 
 
 def _changes(code: str, used: list[Any], evaluator: Evaluator) -> bool:
-    """Tell whether a few rows get other values among fewer neighbours. Lags are left aside."""
-    table, middle = evaluator.table, len(evaluator.table) // 2
-    scope = evaluator.scope
+    """Tell whether a few rows get other values among other neighbours. Lags are left aside."""
+    frame, scope = evaluator.table.frame(used), evaluator.scope
     if "lag" in scope.captured and getattr(scope.captured["lag"], "__self__", None) is not None:
         scope = Scope.holding({**scope.captured, "lag": lambda values, periods=1: values})
 
-    def on(rows: Any) -> Variable:
-        few = Table({name: table.column(name).iloc[rows].array for name in used})
-        return Evaluator(few, scope, {}).variable(code)
+    def on(*parts: pd.DataFrame) -> Variable:
+        return Evaluator(Table(pd.concat(parts)), scope, {}).variable(code)
 
-    probe = np.arange(middle, min(len(table), middle + PROBE_ROWS))
-    others = np.arange(0, len(table), max(1, len(table) // (4 * PROBE_ROWS)))
+    probe = frame.iloc[len(frame) // 2 :].head(PROBE_ROWS)
+    others = frame.iloc[:: max(1, len(frame) // (4 * PROBE_ROWS))]
     try:
-        alone, among = on(probe), on(np.concatenate([others, probe]))
+        alone = on(probe)
+        if _differs(alone, on(others, probe)):
+            return True
     except FormulaError:
         return True
+    # What is constant here, such as a survey's wave, may vary between chunks.
+    strangers = others.apply(_moved) if len(others.columns) else others
+    try:
+        return _differs(alone, on(strangers, probe))
+    except IVTestsError:  # made-up values may lie outside the term's domain
+        return False
+
+
+def _moved(column: pd.Series) -> pd.Series:
+    """Return values of the column's type that differ from its own, on both sides."""
+    steps = np.resize([-1, 3], len(column))
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        codes = (column.cat.codes + steps) % max(1, len(column.dtype.categories))
+        return pd.Series(pd.Categorical.from_codes(codes, dtype=column.dtype), column.index)
+    if column.dtype.kind == "b":
+        return ~column
+    if column.dtype.kind in "fiu":
+        return column + steps
+    if column.dtype.kind in "Mm":
+        return column + pd.to_timedelta(400 * steps, "D").to_numpy()
+    return column.map(lambda value: f" {value}" if isinstance(value, str) else value)
+
+
+def _differs(alone: Variable, among: Variable, where_known: bool = False) -> bool:
+    """Compare some rows' values with those that they get as the last rows among others."""
     if isinstance(alone, Categorical) and isinstance(among, Categorical):
-        return not np.array_equal(alone.recoded(among.levels).codes, among.codes[len(others) :])
-    if isinstance(alone, Numeric) and isinstance(among, Numeric):
-        kept = among.values[:, len(others) :]
-        return kept.shape != alone.values.shape or not np.allclose(
-            alone.values, kept, 1e-12, 0, True
+        same = alone.recoded(among.levels).codes == among.codes[-len(alone.codes) :]
+    elif isinstance(alone, Numeric) and isinstance(among, Numeric):
+        last = among.values[:, -alone.values.shape[1] :]
+        if last.shape != alone.values.shape:
+            return True
+        scale = np.nan_to_num(np.abs(last), posinf=0.0).max(initial=0.0)
+        same = np.isclose(alone.values, last, 1e-10, 1e-12 * scale, True).all(axis=0)
+    else:
+        return False
+    return not (same | alone.missing if where_known and alone.missing is not None else same).all()
+
+
+def evaluate_on_new_rows(code: str, evaluator: Evaluator, fitted: Table | None) -> Variable:
+    """Return a factor's value, refusing one that the new rows would code in a way of their own.
+
+    A lag passes: it is only missing in more rows.
+    """
+    variable, table = evaluator.variable(code), evaluator.table
+    if fitted is None or code in table or not len(table):
+        return variable
+    subscripts = any(
+        isinstance(n, ast.Subscript | ast.Attribute) for n in ast.walk(syntax_tree(code))
+    )
+    if functions_in(code) <= _BY_ROW - set(evaluator.scope.captured) and not subscripts:
+        return variable
+    used = [name for name in _columns_in(code, fitted) if name in table]
+    old, new = fitted.frame(used), table.frame(used)
+    by_index = "level" in code or ".index" in code
+    if old.reset_index(drop=not by_index).equals(new.reset_index(drop=not by_index)):
+        return variable
+    if list(old.index.names) != list(new.index.names) and not (by_index and "level=" in code):
+        old, new = (
+            each.reset_index(drop=not set(each.index.names) & set(used)) for each in (old, new)
         )
-    return False
+    try:
+        among = Evaluator(Table(pd.concat([old, new])), evaluator.scope, evaluator.memory)
+        differs = _differs(variable, among.variable(code), where_known=True)
+    except IVTestsError:
+        differs = True
+    if differs or (list(old.index.names) != list(new.index.names) and "level=" in code):
+        raise UnsupportedError(
+            f"{display(code)} depends on other rows, so the new rows would not be coded as the "
+            "fitted ones were. Make it a column of both before fitting."
+        )
+    return variable

@@ -6,6 +6,7 @@ import functools
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import pairwise
 from tokenize import TokenError
 from typing import Any, NamedTuple
 
@@ -76,13 +77,13 @@ def parse(text: Any) -> Formula:
     return _parse(_as_text(text))
 
 
-def parse_terms(text: Any) -> tuple[Term, ...]:
-    """Read a formula's right-hand side. The intercept, unless it is removed, comes first."""
+def parse_terms(text: Any) -> tuple[tuple[Term, ...], tuple[str, ...]]:
+    """Read a right-hand side, with any cautions. The intercept, unless removed, comes first."""
     code = _prepare(_as_text(text)).strip().removeprefix("~")
     if any(char == "~" and not call for _, char, _, call in _scan(code)):
         raise FormulaError(f"Give only terms, such as 'x + np.log(w) + C(g)', not {text!r}.")
     side = _side(code, text)
-    return ((),) * (side.intercept is not False) + side.terms
+    return ((),) * (side.intercept is not False) + side.terms, side.cautions
 
 
 def _as_text(text: Any) -> str:
@@ -96,7 +97,7 @@ def _parse(text: str) -> Formula:
     code = _prepare(text)
     marks = [(i, char, depth) for i, char, depth, call in _scan(code) if not call]
     tildes = [i for i, char, depth in marks if char == "~" and depth == 0]
-    _refuse_other_dialects(code, marks, tildes)
+    _refuse_other_dialects(code, marks)
     if len(tildes) != 1:
         raise FormulaError(
             f"A formula has one '~' outside the bracket, as in {EXAMPLE!r}; {text!r} has "
@@ -188,22 +189,11 @@ def _find_bracket(
     )
 
 
-def _refuse_other_dialects(code: str, marks: list[tuple[int, str, int]], tildes: list[int]) -> None:
-    def pieces(text: str) -> list[str]:
-        return [piece.strip() for piece in text.split("+") if piece.strip()]
-
+def _refuse_other_dialects(code: str, marks: list[tuple[int, str, int]]) -> None:
     bars = [i for i, char, depth in marks if char == "|" and depth == 0]
     if bars:
-        suggestion = EXAMPLE
-        if len(bars) == len(tildes) == 1 and tildes[0] < bars[0] and "[" not in code:
-            first, second = pieces(code[tildes[0] + 1 : bars[0]]), pieces(code[bars[0] + 1 :])
-            suspect = " + ".join(p for p in first if p not in second) or "w"
-            excluded = " + ".join(p for p in second if p not in first) or "z"
-            terms = [*(p for p in first if p in second), f"[{suspect} ~ {excluded}]"]
-            suggestion = display(f"{code[: tildes[0]].strip()} ~ {' + '.join(terms)}")
         raise FormulaError(
-            f"'|' is R's notation. Write the instruments in a bracket, {suggestion!r}, and pass "
-            "fixed effects as absorb=[...]. For a logical or, use I(a | b)."
+            f"'|' is R's notation. {_from_r(code, bars)} For a logical or, use I(a | b)."
         )
     stata = re.search(r"[\s+~][(\[]([^()\[\]=,<>!]+)=([^=,\[\]]+)[)\]]", _QUOTED.sub("", code))
     assigns = (i for i, char, _ in marks if char == "=" and code[i - 1 : i] not in "=<>!")
@@ -211,6 +201,30 @@ def _refuse_other_dialects(code: str, marks: list[tuple[int, str, int]], tildes:
         sides = [" + ".join(s.replace("+", " ").split()) for s in stata.groups()] if stata else []
         suggestion = f"y ~ x + [{' ~ '.join(sides)}]" if sides else EXAMPLE
         raise FormulaError(f"'=' is Stata's notation. Write a bracket: {suggestion!r}.")
+
+
+def _from_r(code: str, bars: list[int]) -> str:
+    """Translate ivreg's 'y ~ x + w | x + z', or fixest's 'y ~ x | firm | w ~ z'."""
+
+    def pieces(text: str) -> list[str]:
+        return [piece.strip() for piece in text.split("+") if piece.strip()]
+
+    main, *rest = (display(code[a + 1 : b]).strip() for a, b in pairwise([-1, *bars, len(code)]))
+    outcome, _, right = main.partition("~")
+    if "~" in rest[-1]:
+        main = f"{main} + [{rest.pop()}]"
+    effects = [name.replace("^", ":") for name in pieces(rest[0])] if rest else []
+    as_fixest = f"{main!r}" + f" with absorb={effects}" * bool(effects)
+    if "[" in main:
+        return f"Write {as_fixest}."
+    first, second = pieces(right), pieces(rest[0])
+    suspect = " + ".join(p for p in first if p not in second) or "w"
+    excluded = " + ".join(p for p in second if p not in first) or "z"
+    terms = [*(p for p in first if p in second), f"[{suspect} ~ {excluded}]"]
+    as_ivreg = f"{outcome.strip()} ~ {' + '.join(terms)}"
+    if len(terms) > 1:
+        return f"Write the instruments in a bracket, {as_ivreg!r}."
+    return f"For fixed effects write {as_fixest}; for instruments, {as_ivreg!r}."
 
 
 def _refuse_double_roles(formula: Formula) -> None:
@@ -266,14 +280,26 @@ def _sum_of_terms(node: Any) -> _Side:
     return _Side(tuple(terms.values()), intercept, tuple(cautions))
 
 
+def _multiplied(node: Any) -> set[str]:
+    """Return the factors of a plain product, such as a:b."""
+    if node.type in ("*", ":"):
+        return _multiplied(node.args[0]) | _multiplied(node.args[1])
+    return {display(node.token.extra)} if node.type == "PYTHON_EXPR" else set()
+
+
 def _count_terms(node: Any, cautions: list[str]) -> int:
-    """Bound the number of terms before patsy expands them, and note powers that do nothing."""
+    """Bound the number of terms before patsy expands them, and note products that do nothing."""
     if node.type == "~":
         raise ValueError(f"a second '~' belongs in a square bracket, as in {EXAMPLE!r}")
     counts = [_count_terms(argument, cautions) for argument in node.args]
     count = sum(counts) or 1
     if node.type in ("*", ":"):
         count = counts[0] * counts[1] + count * (node.type == "*")
+        for twice in _multiplied(node.args[0]) & _multiplied(node.args[1]):
+            cautions.append(
+                f"In a formula a variable times itself is that variable, so "
+                f"{display(node.origin.relevant_code())} has no square. Write I({twice} ** 2)."
+            )
     elif node.type == "**":
         written = display(node.origin.relevant_code())
         power = node.args[1].token.extra if node.args[1].type == "NUMBER" else "1"

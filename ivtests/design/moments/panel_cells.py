@@ -16,6 +16,7 @@ from ivtests.design.data.labels import Labels
 from ivtests.design.data.memory_limit import require_room
 from ivtests.design.data.sample import Sample
 from ivtests.design.data.table import Table
+from ivtests.design.formula.real_numbers import as_floats
 from ivtests.design.from_panel import repeated_period, repeated_row
 from ivtests.design.moments.store import Cells
 from ivtests.design.moments.stored_levels import Label, coded_periods
@@ -28,7 +29,7 @@ class PanelRows:
         self, table: Table, entity: str, time: str, calendar: tuple[Label, ...] | None
     ) -> None:
         self.names, self.lagged = (entity, time), False
-        self.entities = table.column(entity)
+        self.entities, self._index = table.column(entity), table.index
         self.entity = Labels.of(self.entities, entity).codes
         self._found = coded_periods(table.column(time), time)
         self.observed, self._known = self._found.levels, calendar is not None
@@ -66,7 +67,8 @@ class PanelRows:
             cells - steps
         )
         earlier[~known | (self.time < steps)] = -1
-        return pd.Series(values).take(earlier).reset_index(drop=True).mask(earlier < 0)
+        moved = pd.Series(as_floats(values)).take(earlier).mask(earlier < 0)
+        return moved.set_axis(self._index)
 
 
 def panel_cells(

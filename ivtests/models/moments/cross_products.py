@@ -11,8 +11,9 @@ import pandas as pd
 
 from ivtests.core.errors import FormulaError, OptionError, listing
 from ivtests.core.options import checked_methods, whole_number
-from ivtests.design.formula.parser import factors_of, parse_terms
+from ivtests.design.formula.parser import factors_of
 from ivtests.design.formula.scope import Scope
+from ivtests.design.from_formula import read_terms
 from ivtests.design.moments import collect, file_format
 from ivtests.design.moments.chunks import Reducer
 from ivtests.design.moments.from_matrix import moments_from_matrix
@@ -73,7 +74,7 @@ class CrossProducts(Report):
         -------
         CrossProducts
         """
-        stored = tuple(term for term in parse_terms(terms) if term)
+        stored = tuple(term for term in read_terms(terms) if term)
         if not stored:
             raise FormulaError("terms must name something to store, such as 'y + x + C(g)'.")
         if not (isinstance(entity, str) and isinstance(time, str)) and (
