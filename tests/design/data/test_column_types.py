@@ -128,3 +128,20 @@ def test_identifiers_too_long_for_a_float(data, convert):
     )
     same(long, short)
     assert long.df_absorbed == 25
+
+
+def test_orders_time_zones_and_wide_integers_survive_other_libraries(data):
+    grades = ["low", "mid", "high"]
+    data["grade"] = pd.Categorical.from_codes(data.year % 3, grades, ordered=True)
+    data["time"] = pd.date_range("2020-01-01", periods=150, freq="5h", tz="Asia/Tokyo")
+    in_polars = pl.from_pandas(data).cast({"grade": pl.String, "year": pl.Int128})
+    tables = (
+        in_polars.cast({"grade": pl.Enum(grades)}),
+        pa.Table.from_pandas(data),
+        pa.Table.from_pandas(data).to_pandas(types_mapper=pd.ArrowDtype),
+    )
+    for term in ("grade", "I(grade > 'low')", "time.dt.hour", "year"):
+        for table in tables:
+            pd.testing.assert_series_equal(
+                fit(f"y ~ {term}", table).params, fit(f"y ~ {term}", data).params
+            )

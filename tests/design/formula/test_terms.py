@@ -1,6 +1,9 @@
 """What a term's code means, with missing values and the caller's names."""
 
+import re
+
 import numpy as np
+import pandas as pd
 import pytest
 from samples import (
     assert_close,
@@ -10,7 +13,7 @@ from samples import (
     with_control,
 )
 
-from ivtests import IV2SLS, IVTestsWarning
+from ivtests import IV2SLS, CrossProducts, FormulaError, IVTestsWarning, UnsupportedError
 
 
 @pytest.mark.parametrize(
@@ -104,3 +107,99 @@ def test_terms_with_surprising_columns_warn(mixed):
         fit(with_control("I(label == 'A')"), mixed)
     with pytest.warns(IVTestsWarning, match="a column for False and one for True"):
         fit(with_control("I(x2 > 0):z3"), mixed)
+
+
+@pytest.mark.parametrize(
+    ("term", "column"),
+    [
+        ("np.select([x1 > 0], [1 * (x2 > 0)], 0.5)", lambda d: np.where(d.x1 > 0, d.high, 0.5)),
+        ("np.where(x1 > 0, z3, x2 > 0)", lambda d: np.where(d.x1 > 0, d.z3, d.high)),
+        ("np.where(x2 > 0, z3, 1)", lambda d: d.z3 * d.high + 1 - d.high),
+        ("z3.where(x1 > 0, 1.0 * (x2 > 0))", lambda d: d.z3.where(d.x1 > 0, d.high)),
+        ("I((1 * (x2 > 0)).fillna(0.5))", lambda d: d.high.fillna(0.5)),
+        ("I(z3 * (x2 > 0).mean())", lambda d: d.z3 * d.high.mean()),
+        ("I(z3 * (x2[x1 > 0] > 0).mean())", lambda d: d.z3 * d.high[d.x1 > 0].mean()),
+        ("lagged(x2 > 0)", lambda d: d.high.shift()),
+        ("firm.map(x2.groupby(firm).mean())", lambda d: d.x2.groupby(d.firm).transform("mean")),
+    ],
+)
+def test_a_condition_on_a_missing_value_is_missing_wherever_it_goes(data, term, column):
+    data.loc[::10, "x2"] = np.nan
+    data["high"] = (1.0 * (data.x2 > 0)).where(data.x2.notna())
+    found = IV2SLS.from_formula(f"{term} ~ z1", data).dependent.pandas.iloc[:, 0]
+    expected = pd.Series(column(data)).dropna()
+    assert found.index.equals(expected.index)
+    assert_close(found, expected)
+
+
+def test_a_boolean_that_is_passed_along_stays_a_number(data):
+    data = data.assign(a=data.x1 > 0, b=data.x2 > 0)
+    terms = ["I(a)", "np.maximum(a, b)", "b.shift(fill_value=False)", "I(a & (z3 > 0))", "C(1 * b)"]
+    names = fit(f"y ~ {' + '.join(terms)}", data).params.index[1:]
+    assert list(names) == [*terms[:3], f"{terms[3]}[T.True]", f"{terms[4]}[T.1.0]"]
+
+
+def test_a_term_that_sorts_a_shuffled_frame_is_refused(data):
+    with pytest.raises(FormulaError, match="reorders"):
+        fit("y ~ x1.sort_index().shift()", data.sample(frac=1, random_state=0))
+
+
+@pytest.mark.parametrize(
+    ("formula", "message"),
+    [
+        ("y ~ I(region > 1 & year)", r"takes 1 & year before"),
+        ("y ~ x1 + x1:x1", r"Write I\(x1 \*\* 2\)"),
+        ("y ~ x1 * x2 * x1", r"Write I\(x1 \*\* 2\)"),
+        ("y ~ x1 + w1:x1 + [w1 ~ z1]", "control w1:x1 is made from the endogenous w1"),
+        ("y ~ I(w1 ** 2) + [np.exp(w1) ~ z1]", "control I.* is made from"),
+        ("y ~ [w1 ~ z1 + w1:z2]", "instrument w1:z2 is made from"),
+    ],
+)
+def test_terms_that_rarely_mean_what_was_typed(data, formula, message):
+    with pytest.warns(IVTestsWarning, match=message):
+        assert re.search(message, " ".join(fit(formula, data).notes))
+
+
+def test_their_innocent_relatives_do_not_warn(data):
+    formula = "y ~ x1 + I((region & 1) == 1) + w1.shift(1) + [w1 + w1:x1 ~ z1 + z1:x1 + w1.diff(2)]"
+    assert fit(formula, data).notes == (
+        "2 of 150 rows dropped for missing values (w1.diff(2): 2, w1.shift(1): 1).",
+    )
+
+
+@pytest.mark.parametrize("term", ["pd.qcut(x2, 3, labels=False)", "x2.rank()", "less_mean(x2)"])
+def test_a_term_that_pools_rows_is_not_recut_on_new_rows(data, term):
+    res = IV2SLS.from_formula(with_control(term), data).fit()
+    assert_close(res.predict(data.assign(z1=0)), res.fittedvalues)
+    with pytest.raises(UnsupportedError, match="depends on other rows"):
+        res.predict(data[:20])
+
+
+@pytest.mark.parametrize(
+    "term",
+    ["I(x2 - x2[z1 > 0].mean())", "x2.groupby(firm).shift()", "x2.groupby(firm).transform('mean')"],
+)
+def test_other_terms_keep_their_coding_on_new_rows(data, term):
+    res = fit(with_control(term), data)
+    predicted = res.predict(data[data.firm < 3]).dropna()
+    assert_close(predicted, res.fittedvalues[predicted.index])
+
+
+def less_mean(values):
+    return values - values.mean()
+
+
+def test_a_chunk_in_which_a_pooled_column_is_constant_is_refused(data):
+    with pytest.raises(UnsupportedError, match="depends on other rows"):
+        CrossProducts.from_data(data[data.region == 0], "y + I(x1 * less_mean(region) + x2)")
+
+
+def fourth(values):
+    return np.asarray(values) ** 4 / 1e20
+
+
+@pytest.mark.parametrize("term", ["fourth(big)", "I(np.prod([big, big, big, big], axis=0) / 1e20)"])
+def test_integers_do_not_overflow_in_arrays_either(data, term):
+    data["big"] = data.firm * 10**6
+    found = IV2SLS.from_formula(f"{term} ~ z1", data).dependent.ndarray[:, 0]
+    assert_close(found, fourth(1.0 * data.big))
