@@ -48,7 +48,7 @@ from ivtests.report.results.terms import TermTests, VarianceDecomposition
 from ivtests.report.results.weak_instruments import WeakInstruments
 from ivtests.report.summary import Summary
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "IV2SLS",
