@@ -14,7 +14,7 @@ import numpy as np
 
 from ivtests.core.errors import ConvergenceError, UnsupportedError
 from ivtests.core.linalg import Array
-from ivtests.core.rows import BLOCK_ROWS, Grouping
+from ivtests.core.rows import BLOCK_ROWS, Grouping, spread_by
 
 DIRECT_LEVELS = 1500
 TOLERANCE = 1e-13
@@ -92,6 +92,29 @@ class Effects:
         unweighted = np.ascontiguousarray(values / root)
         self.demean(unweighted)
         return unweighted * root
+
+    def projected_products(self, lefts: Sequence[Any], right: Any) -> list[Array]:
+        """Return A P B' for each A, with P the projection on the effects.
+
+        The matrices are sparse, with a column for each row, and are already times root weights.
+        """
+        from scipy import sparse
+
+        root = np.ones((1, right.shape[1])) if self.weights is None else np.sqrt(self.weights)[None]
+        dummies = [spread_by(grouping, root) for grouping in self.groupings]
+
+        def sums(matrix: Any) -> tuple[Any, Any]:
+            first, *rest = (each @ matrix.T for each in dummies)
+            return first, sparse.vstack(rest) - self._shares.T @ first if rest else None
+
+        first, rest = sums(right)
+        means = sparse.diags(1 / self._totals) @ first
+        if rest is not None:
+            rest = self._solve(rest.toarray(), np.sqrt(right.power(2).sum(axis=1)))
+        return [
+            (a.T @ means).toarray() + (0.0 if b is None else b.T @ rest)
+            for a, b in map(sums, lefts)
+        ]
 
     @cached_property
     def leverage(self) -> Array:

@@ -41,6 +41,10 @@ class UndefinedStatistic(Exception):
     """The statistic does not exist for these data. Caught, to give a result that says why."""
 
 
+class IndefiniteVariance(UndefinedStatistic):
+    """The one kind of undefined statistic that the bootstrap can still test."""
+
+
 class IVTestsWarning(UserWarning):
     """Base class of every warning that ivtests issues."""
 

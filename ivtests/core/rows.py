@@ -58,6 +58,33 @@ class Grouping(NamedTuple):
         return bool(np.array_equal(parent[self.codes], other.codes))
 
 
+def spread_by(grouping: Grouping, values: Array) -> Any:
+    """Return a sparse matrix with a row for each group and series, and a column for each row.
+
+    `values` has shape (series, rows). Multiplying by the matrix sums products within the groups.
+    """
+    from scipy import sparse
+
+    width, n = values.shape
+    rows = (grouping.codes[:, None] * np.int64(width) + np.arange(width)).ravel()
+    parts = values.T.ravel(), rows, np.arange(0, n * width + 1, width)
+    return sparse.csc_array(parts, shape=(grouping.size * width, n))
+
+
+def sums_by(grouping: Grouping, values: Array) -> Array:
+    """Sum along the last axis within each group."""
+    flat = values.reshape(-1, values.shape[-1])
+    sums = spread_by(grouping, np.ones((1, flat.shape[1]))) @ flat.T
+    return np.asarray(sums.T.reshape(*values.shape[:-1], grouping.size))
+
+
+class Cells(NamedTuple):
+    """Sums of products, of shape (cells, left, right), and each cell's group in each way."""
+
+    products: Array
+    ways: tuple[Grouping, ...]
+
+
 class Rows(Protocol):
     """A source of row blocks, in memory or not."""
 
@@ -72,6 +99,9 @@ class Rows(Protocol):
     def gather(self, function: BlockFunction, purpose: str) -> Array:
         """Return a function's values for all rows, in order."""
 
+    def cell_products(self, groupings: tuple[Grouping, ...], left: Array, right: Array) -> Cells:
+        """Sum the products of two sets of combinations of the columns, by the last grouping."""
+
 
 class NoRows:
     """The rows behind cross-products, which are gone."""
@@ -81,6 +111,9 @@ class NoRows:
 
     def group_products(self, groupings: tuple[Grouping, ...], function: BlockFunction) -> NoReturn:
         self.gather(function, "A clustered covariance")
+
+    def cell_products(self, groupings: tuple[Grouping, ...], left: Array, right: Array) -> NoReturn:
+        self.gather(np.asarray, "The bootstrap")
 
     def gather(self, function: BlockFunction, purpose: str) -> NoReturn:
         raise UnsupportedError(
@@ -134,6 +167,17 @@ class MemoryRows:
         self, groupings: tuple[Grouping, ...], function: BlockFunction
     ) -> list[Array]:
         return [sums @ sums.T for sums in self.group_sums(groupings, function)]
+
+    def cell_products(self, groupings: tuple[Grouping, ...], left: Array, right: Array) -> Cells:
+        cells, total = groupings[-1], np.zeros((groupings[-1].size * len(left), len(right)))
+        for block in self.blocks(max(BLOCK_ROWS, 2 * cells.size)):
+            grouping = Grouping(cells.codes[block.where], cells.size)
+            total += spread_by(grouping, left @ block.values) @ (block.values.T @ right.T)
+        ways = []
+        for way in groupings[:2]:
+            ways.append(Grouping(np.empty(cells.size, dtype=int), way.size))
+            ways[-1].codes[cells.codes] = way.codes
+        return Cells(total.reshape(cells.size, len(left), len(right)), tuple(ways))
 
     def group_sums(self, groupings: tuple[Grouping, ...], function: BlockFunction) -> list[Array]:
         totals: list[Array] = []

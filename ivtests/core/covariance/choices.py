@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Literal
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -12,13 +12,21 @@ from ivtests.core.rows import Grouping
 from ivtests.core.space import Space
 
 
+class Bootstrap(NamedTuple):
+    """A request for a bootstrap p-value."""
+
+    reps: int
+    seed: tuple[int, ...]
+
+
 @dataclass(frozen=True)
 class Covariance:
     """A choice of Ω.
 
     `corrected` applies the small-sample factor, and `leverage_power` is 1 for HC2 and 2 for
     HC3. `clusters` holds one grouping, or two and their intersection. `centred` takes the mean
-    out of the scores first, or out of the residuals if they are i.i.d.
+    out of the scores first, or out of the residuals if they are i.i.d. With `bootstrap`, a test
+    under this covariance takes its p-value from the draws, or refuses.
     """
 
     kind: Literal["iid", "hc", "cluster", "kernel"]
@@ -28,6 +36,7 @@ class Covariance:
     kernel: str = "bartlett"
     bandwidth: float | None = None
     centred: bool = False
+    bootstrap: Bootstrap | None = None
 
     @property
     def homoskedastic(self) -> bool:
@@ -37,6 +46,9 @@ class Covariance:
     def n_clusters(self) -> int:
         """The number of clusters; the smaller one if there are two ways."""
         return min(grouping.size for grouping in self.clusters)
+
+    def drawn(self, bootstrap: Bootstrap | None) -> Covariance:
+        return self if bootstrap is self.bootstrap else replace(self, bootstrap=bootstrap)
 
     def uncorrected(self) -> Covariance:
         if not (self.corrected or self.leverage_power):

@@ -41,19 +41,20 @@ def lag_weights(kernel: str, bandwidth: float, nobs: int) -> Array:
 
 def long_run_products(scores: Array, weights: Array) -> Array:
     """Return the kernel-weighted sum of the scores' cross-products at all leads and lags."""
-    nobs = scores.shape[1]
+    nobs, own = scores.shape[-1], scores @ scores.swapaxes(-1, -2)
+    lagged = np.zeros_like(own)
     if len(weights) <= 16:
-        lagged = np.zeros((len(scores), len(scores)))
         for lag, weight in enumerate(weights, start=1):
-            lagged += weight * (scores[:, lag:] @ scores[:, :-lag].T)
+            lagged += weight * (scores[..., lag:] @ scores[..., :-lag].swapaxes(-1, -2))
     else:
         from scipy import fft
 
         length = fft.next_fast_len(nobs + len(weights), real=True)
         transfer = fft.rfft(np.append(0.0, weights), length)
-        pasts = (fft.irfft(fft.rfft(series, length) * transfer, length)[:nobs] for series in scores)
-        lagged = np.array([scores @ past for past in pasts])
-    return scores @ scores.T + lagged + lagged.T
+        for j in range(scores.shape[-2]):
+            past = fft.irfft(fft.rfft(scores[..., j, :], length) * transfer, length)
+            lagged[..., j] = (scores @ past[..., :nobs, None])[..., 0]
+    return np.asarray(own + lagged + lagged.swapaxes(-1, -2))
 
 
 def rule_of_thumb_lags(periods: int) -> int:

@@ -10,7 +10,7 @@ import numpy as np
 
 from ivtests.core.covariance.choices import Covariance
 from ivtests.core.covariance.sandwich import meat
-from ivtests.core.errors import UndefinedStatistic, counted
+from ivtests.core.errors import IndefiniteVariance, UndefinedStatistic, counted
 from ivtests.core.linalg import Array, eigh, residual, squared_length
 from ivtests.core.space import Space
 
@@ -52,7 +52,7 @@ def whitener(variance: Array, cov: Covariance, typical: float = 0.0) -> Array:
     values, vectors = eigh(variance)
     floor = SINGULAR * max(values[-1], typical)
     if values[0] < -floor and len(cov.clusters) > 1:
-        raise UndefinedStatistic(
+        raise IndefiniteVariance(
             "The two-way clustered covariance is indefinite (not positive definite), as happens "
             "when one way has few clusters. Cluster one way only."
         )

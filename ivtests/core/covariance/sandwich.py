@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -19,10 +20,7 @@ FULL_LEVERAGE = 1e-9
 
 def meat(space: Space, cov: Covariance, B: Array, s: Array, regressors: Array) -> Array:
     """Return B'Ω(s)B, where `regressors` is an orthonormal basis of the regression behind s."""
-    n, absorbed, p = space.nobs, cov.absorbed(space), cov.columns_spent(space, regressors.shape[1])
-    if cov.corrected and n <= p:
-        raise UndefinedStatistic(f"{counted(n, 'row')} leave no residual degrees of freedom.")
-    scale = 1.0 if cov.leverage_power else n / (n - (p if cov.corrected else absorbed))
+    n, scale = space.nobs, overall_factor(space, cov, regressors.shape[1])
     if cov.kind == "iid":
         mean = space.in_rows(s, "A centred covariance").mean() if cov.centred else 0.0
         return scale * (squared_length(s) / n - mean**2) * (B.T @ B)
@@ -31,16 +29,36 @@ def meat(space: Space, cov: Covariance, B: Array, s: Array, regressors: Array) -
     if cov.kind == "hc":
         return scale * space.rows.total(scores.products)
     if cov.kind == "kernel":
-        assert cov.bandwidth is not None
-        series = space.rows.gather(scores, "A kernel (HAC) covariance")
-        return scale * long_run_products(series, lag_weights(cov.kernel, cov.bandwidth, n))
-    total = np.zeros((B.shape[1], B.shape[1]))
-    for sign, way, products in zip(
-        (1, 1, -1), cov.clusters, space.rows.group_products(cov.clusters, scores)
-    ):
-        factor = way.size / (way.size - 1) * (n - 1) / n if cov.corrected else 1.0
-        total += sign * factor * products
-    return scale * total
+        return scale * dependent_sum(cov, space.rows.gather(scores, "A kernel (HAC) covariance"))
+    return scale * clustered_sum(cov, n, space.rows.group_products(cov.clusters, scores))
+
+
+def overall_factor(space: Space, cov: Covariance, columns: int) -> float:
+    """Return n/(n - p), n/(n - a) or 1, after a regression on this many columns."""
+    n, p = space.nobs, cov.columns_spent(space, columns)
+    if cov.corrected and n <= p:
+        raise UndefinedStatistic(f"{counted(n, 'row')} leave no residual degrees of freedom.")
+    return 1.0 if cov.leverage_power else n / (n - (p if cov.corrected else cov.absorbed(space)))
+
+
+def clustered_sum(cov: Covariance, n: int, products: Iterable[Array]) -> Array:
+    """Combine the products of the sums within each way of clusters, and their intersection."""
+    parts = (
+        sign * (way.size / (way.size - 1) * (n - 1) / n if cov.corrected else 1.0) * part
+        for sign, way, part in zip((1, 1, -1), cov.clusters, products)
+    )
+    return sum(parts, start=next(parts))
+
+
+def dependent_sum(cov: Covariance, scores: Array) -> Array:
+    """Return the kernel-weighted products of scores of shape (..., directions, rows)."""
+    assert cov.bandwidth is not None
+    return long_run_products(scores, lag_weights(cov.kernel, cov.bandwidth, scores.shape[-1]))
+
+
+def by_leverage(residuals: Array, room: Array, power: int) -> Array:
+    """Return HC2's or HC3's residuals, given one less the leverages."""
+    return np.asarray(residuals / np.where(room > FULL_LEVERAGE, room, np.inf) ** (power / 2))
 
 
 @dataclass(frozen=True)
@@ -72,7 +90,7 @@ class _Scores:
             room = 1 - np.einsum("ji,ji->i", regressors, regressors)
             if self.absorbed_leverage is not None:
                 room -= self.absorbed_leverage[block.where]
-            residuals /= np.where(room > FULL_LEVERAGE, room, np.inf) ** (self.leverage_power / 2)
+            residuals = by_leverage(residuals, room, self.leverage_power)
         scores *= residuals
         return scores if self.mean is None else scores - self.mean
 

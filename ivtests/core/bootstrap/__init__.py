@@ -1,0 +1,1 @@
+"""The wild restricted efficient bootstrap, which serves every test, and when it is needed."""
