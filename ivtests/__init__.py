@@ -36,9 +36,10 @@ from ivtests.models.nonlinear.results import NonlinearResults
 from ivtests.models.panel.estimates import PanelEstimates
 from ivtests.models.panel.model import Panel
 from ivtests.models.panel.results import PanelResults
+from ivtests.report.results.bootstrap_test import BootstrapTest
 from ivtests.report.results.comparison import Comparison
 from ivtests.report.results.confidence_set import ConfidenceSet
-from ivtests.report.results.constraint_tests import ConstraintTests
+from ivtests.report.results.constraint_tests import BootstrapConstraintTests, ConstraintTests
 from ivtests.report.results.diagnostics import Diagnostics
 from ivtests.report.results.hypothesis_test import HypothesisTest
 from ivtests.report.results.monte_carlo import MonteCarloTest
@@ -55,6 +56,8 @@ __all__ = [
     "IVGLM",
     "IVGMM",
     "IVLIML",
+    "BootstrapConstraintTests",
+    "BootstrapTest",
     "CollinearityWarning",
     "Comparison",
     "ConditionalPower",

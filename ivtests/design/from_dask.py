@@ -13,8 +13,10 @@ import pandas as pd
 from ivtests.core.errors import DataError, UnsupportedError
 from ivtests.core.factor import Factor
 from ivtests.core.linalg import Array, column_lengths
-from ivtests.core.rows import Block, BlockFunction, Grouping, MemoryRows, Rows
+from ivtests.core.rows import Block, BlockFunction, Cells, Grouping, MemoryRows, Rows
+from ivtests.design.data.labels import Labels
 from ivtests.design.data.lookalikes import lookalike_cautions
+from ivtests.design.data.memory_limit import require_room
 from ivtests.design.formula.coding import Coding, announced
 from ivtests.design.formula.parser import Formula
 from ivtests.design.formula.scope import Scope
@@ -91,6 +93,15 @@ def _sums_by(
     return [scores.groupby(key, sort=False).sum() for key in keys]
 
 
+def _cell_products(
+    names: tuple[str, ...], left: Array, right: Array, chunk: Chunk, rows: MemoryRows
+) -> list[Any]:
+    keys = [np.asarray(chunk.sample.take(chunk.table.column(name))) for name in names]
+    codes, labels = pd.MultiIndex.from_arrays(keys).factorize()
+    products = rows.cell_products((Grouping(codes, len(labels)),), left, right).products
+    return [pd.DataFrame(products.reshape(len(labels), -1), index=labels)]
+
+
 class _Sums(NamedTuple):
     size: int
     products: Array
@@ -122,7 +133,10 @@ class DaskRows:
     factor: Factor
 
     def _visit(
-        self, work: Callable[[Chunk, MemoryRows], list[Any]], extra: tuple[str, ...] = ()
+        self,
+        work: Callable[[Chunk, MemoryRows], list[Any]],
+        extra: tuple[str, ...] = (),
+        whole: bool = False,
     ) -> list[Any]:
         from dask import delayed
 
@@ -137,7 +151,9 @@ class DaskRows:
         frame = used_columns(
             replace(self.reducer, required=(*self.reducer.required, *extra)), self.frame
         )
-        sums, *answers = delayed(_products)(over_partitions(frame, visit, _add)).compute()
+        sums, *answers = delayed(list if whole else _products)(
+            over_partitions(frame, visit, _add)
+        ).compute()
         if (np.abs(sums - triangle @ probe @ triangle) > 1e-7 * len(probe) * lengths).any():
             raise DataError(CHANGED)
         return answers
@@ -156,6 +172,16 @@ class DaskRows:
         if not np.allclose([sums.fingerprint for sums in found], expected, rtol=1e-9, atol=0):
             raise DataError(CHANGED)
         return [sums.products for sums in found]
+
+    def cell_products(self, groupings: tuple[Grouping, ...], left: Array, right: Array) -> Cells:
+        require_room(groupings[-1].size * len(left), len(right), "the clusters")
+        self.group_products(groupings, _first_column)  # notices clusters that have changed
+        names = groupings[-1].source.columns
+        work = functools.partial(_cell_products, names, left, right)
+        table = self._visit(work, names, whole=True)[0].sort_index()
+        keys = (table.index.get_level_values(j) for j in range(len(names)))
+        ways = tuple(Grouping.of(Labels.of(pd.Series(key), "").codes) for key in keys)
+        return Cells(table.to_numpy().reshape(len(table), len(left), len(right)), ways)
 
     def gather(self, function: BlockFunction, purpose: str) -> NoReturn:
         raise UnsupportedError(

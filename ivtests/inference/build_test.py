@@ -5,12 +5,15 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable
 
+from ivtests.core.bootstrap.schemes import Scheme
 from ivtests.core.covariance.choices import Covariance
 from ivtests.core.covariance.quadratic_form import noting_doubts
 from ivtests.core.distributions import upper_tail
-from ivtests.core.errors import UndefinedStatistic
+from ivtests.core.errors import IndefiniteVariance, UndefinedStatistic, UnsupportedError
 from ivtests.core.space import Space
-from ivtests.report.results.hypothesis_test import HypothesisTest
+from ivtests.inference.bootstrap import INDEFINITE, with_bootstrap
+from ivtests.inference.thin_designs import thin_notes
+from ivtests.report.results.hypothesis_test import HypothesisTest, amended
 
 
 def build_test(
@@ -24,9 +27,14 @@ def build_test(
     cov: Covariance,
     notes: Iterable[str] = (),
     obstacle: str = "",
+    scheme: Callable[[], Scheme] | None = None,
 ) -> HypothesisTest:
-    """Compute a chi-square or F test, unless an `obstacle`, or the computation, rules it out."""
+    """Compute a chi-square or F test, unless an `obstacle`, or the computation, rules it out.
+
+    `scheme` describes the statistic, for its bootstrap and for the note on a thin design.
+    """
     value = pvalue = math.nan
+    drawn, exists = cov.bootstrap is not None, True
     try:
         if obstacle:
             raise UndefinedStatistic(obstacle)
@@ -37,8 +45,17 @@ def build_test(
         pvalue = float(upper_tail(value, df, df_denom))
         notes = [*doubts[:1], *filter(None, notes)]
     except UndefinedStatistic as reason:
-        notes = [str(reason)]
-    covariance = cov.describe(space)
-    return HypothesisTest(
-        name, null, value, pvalue, df, df_denom, covariance, space.reported_nobs, (*notes,)
+        exists = drawn and isinstance(reason, IndefiniteVariance)
+        notes = [INDEFINITE, *filter(None, notes)] if exists else [str(reason)]
+    test = HypothesisTest(
+        name, null, value, pvalue, df, df_denom, cov.describe(space), space.reported_nobs, (*notes,)
     )
+    if not exists or (cov.homoskedastic and not drawn):
+        return test
+    if scheme is None:
+        if drawn:
+            raise UnsupportedError(f"There is no bootstrap for this test: {name}.")
+        return test
+    if not cov.homoskedastic:
+        test = amended(test, _later_notes=lambda: thin_notes(scheme(), cov))
+    return with_bootstrap(test, scheme(), cov) if drawn else test

@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
+import functools
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
-from ivtests.core.covariance.choices import CovarianceChoice
+from ivtests.core.covariance.choices import Covariance, CovarianceChoice
 from ivtests.core.covariance.quadratic_form import DOUBT
 from ivtests.core.distributions import two_sided_quantile
 from ivtests.core.errors import listing
 from ivtests.core.estimators.k_class import k_class, least_squares
 from ivtests.core.geometry import Geometry
 from ivtests.inference.coefficients.weak_iv_sets import confidence_set
+from ivtests.inference.diagnostics_bootstrap import DRAWS, SEED
 from ivtests.inference.exogeneity import power
 from ivtests.inference.exogeneity.hausman import WEAK_FIRST_STAGE, weak_first_stage_notes
 from ivtests.inference.strength.critical_values import (
@@ -21,14 +24,22 @@ from ivtests.inference.strength.critical_values import (
     stock_yogo,
 )
 from ivtests.inference.strength.first_stage_f import Strength
+from ivtests.report.deferred import Deferred
+from ivtests.report.formats.numbers import p_value
 from ivtests.report.formats.plots import Intervals
+from ivtests.report.results.bootstrap_test import BootstrapTest
 from ivtests.report.results.diagnostics import Diagnostics
-from ivtests.report.results.hypothesis_test import HypothesisTest
-from ivtests.report.results.weak_instruments import NOT_IDENTIFIED
+from ivtests.report.results.hypothesis_test import THIN, HypothesisTest, is_thin
+from ivtests.report.results.weak_instruments import NOT_IDENTIFIED, NOT_SHOWN_IDENTIFIED
 
 LEVEL = 0.05
 TOLERATED_BIAS = 0.10
 EFFECTIVE_F = "effective F; null: weak"
+UNDERIDENTIFICATION = "Kleibergen-Paap LM"
+LITTLE_POWER = (
+    "Not rejected at 5%, but on this thin design the test has little power, so that is no "
+    "reassurance."
+)
 NO_PRETEST = (
     "These tests describe the model; they do not pick an estimator. Choosing OLS or 2SLS by their "
     "outcome distorts the inference that follows."
@@ -38,7 +49,7 @@ NO_PRETEST = (
 def relevance_test(strength: Strength) -> tuple[str, HypothesisTest]:
     """Return the effective-F test if there is one, else the underidentification test."""
     if strength.eigenvalues is None:
-        return "Kleibergen-Paap LM", strength.underidentification
+        return UNDERIDENTIFICATION, strength.underidentification
     g = strength.g
     return EFFECTIVE_F, HypothesisTest(
         "Effective-F test of weak instruments",
@@ -54,10 +65,17 @@ def relevance_test(strength: Strength) -> tuple[str, HypothesisTest]:
 
 
 def diagnostics(
-    strength: Strength, choice: CovarianceChoice, tests: dict[str, HypothesisTest]
+    strength: Strength,
+    choice: CovarianceChoice,
+    tests: dict[str, HypothesisTest],
+    drawn: Mapping[str, HypothesisTest],
+    asked: bool,
 ) -> Diagnostics:
-    g, (_, overid, exogeneity) = strength.g, tests.values()
-    weak, relevance = _read_relevance(strength)
+    """`drawn` holds the bootstrap's versions of some tests, underidentification among them."""
+    g, read = strength.g, {name: drawn.get(name, test) for name, test in tests.items()}
+    _, overid, exogeneity = read.values()
+    identification = drawn.get(UNDERIDENTIFICATION, strength.underidentification)
+    weak, relevance = _read_relevance(strength, identification)
     notes = []
     if weak:
         notes.append(
@@ -68,28 +86,57 @@ def diagnostics(
         notes.append(
             "Warning: the rejected J undermines the exogeneity test, which needs valid instruments."
         )
+    notes += _bootstrap_notes(read, identification, asked)
     if exogeneity.is_defined:
         repeated = weak_first_stage_notes(g, exogeneity.pvalue)
-        notes += [note for note in exogeneity.notes if note not in repeated]
+        notes += [
+            note for note in exogeneity.notes if note not in repeated and not note.startswith(THIN)
+        ]
     if overid.is_defined and overid.covariance != exogeneity.covariance:
         notes.append(f"Covariance of J: {overid.covariance}.")
     notes += strength.cautions("The F for relevance") * (not math.isnan(strength.kleibergen_paap_f))
     notes += [f"J: {DOUBT}"] * (DOUBT in overid.notes)
-    readings = relevance, _read_overid(overid), _read_exogeneity(g, exogeneity)
+    readings = relevance, _read_overid(overid), _read_exogeneity(g, choice.cov, exogeneity)
     label = f"coefficient of {g.names.endogenous[0]}" if g.G == 1 else "coefficient"
     return Diagnostics(
         readings,
         (*notes, NO_PRETEST),
         choice.cov.describe(g.space),
-        tests,
-        _estimates(g, choice),
+        read if asked else tests,
+        Deferred(functools.partial(_estimates, g, choice)),
         label,
+        read,
     )
 
 
-def _read_relevance(strength: Strength) -> tuple[bool, str]:
+def _bootstrap_notes(
+    tests: Mapping[str, HypothesisTest], identification: HypothesisTest, asked: bool
+) -> list[str]:
+    notes = [
+        f"{name}: {note}"
+        for name, test in tests.items()
+        for note in test.notes
+        if note.startswith(THIN)
+    ]
+    drawn = [test for test in (identification, *tests.values()) if isinstance(test, BootstrapTest)]
+    if not drawn:
+        return notes
+    lead = f"The readings use the bootstrap: {drawn[-1].bootstrap}."
+    if not asked:
+        fewer = ", and fewer draws than usual on data this large" * (drawn[-1].reps in DRAWS[1:])
+        lead += f" It ran because the design is thin, with a fixed seed{fewer}."
+        lead += " bootstrap=False turns it off."
+    if isinstance(identification, BootstrapTest):
+        lead += (
+            f" For underidentification its p-value is {p_value(identification.pvalue)}, and the "
+            f"textbook's {p_value(identification.textbook_pvalue)}."
+        )
+    return [lead, *notes]
+
+
+def _read_relevance(strength: Strength, identification: HypothesisTest) -> tuple[bool, str]:
     """Return whether the instruments may be weak, and a sentence that says so."""
-    g, identification = strength.g, strength.underidentification
+    g = strength.g
     if strength.eigenvalues is not None:
         name, F = "effective F", strength.effective_f
         values = montiel_olea_pflueger(strength.eigenvalues)
@@ -104,7 +151,8 @@ def _read_relevance(strength: Strength) -> tuple[bool, str]:
     if math.isnan(F):
         return True, f"Strength cannot be measured. {' '.join(strength.reasons[-1:])}"
     if identification.pvalue > LEVEL:
-        return True, f"The {name} is {F:.3g}, against {bar:.3g}, {source}. {NOT_IDENTIFIED}"
+        doubt = NOT_SHOWN_IDENTIFIED if is_thin(identification) else NOT_IDENTIFIED
+        return True, f"The {name} is {F:.3g}, against {bar:.3g}, {source}. {doubt}"
     if bar >= F:
         return (
             True,
@@ -121,13 +169,15 @@ def _read_overid(test: HypothesisTest) -> str:
             "Rejected at 5%: the instruments imply different estimates. Some may be invalid, or "
             "the effect may differ across the people they move."
         )
+    if is_thin(test):
+        return LITTLE_POWER
     return (
         "Not rejected at 5%: no evidence that the instruments disagree. They could still share "
         "a bias."
     )
 
 
-def _read_exogeneity(g: Geometry, test: HypothesisTest) -> str:
+def _read_exogeneity(g: Geometry, cov: Covariance, test: HypothesisTest) -> str:
     if not test.is_defined:
         return f"Not testable. {test.notes[0]}"
     if test.pvalue <= LEVEL:
@@ -135,16 +185,22 @@ def _read_exogeneity(g: Geometry, test: HypothesisTest) -> str:
             "Rejected at 5%: OLS and 2SLS differ by more than chance, which points to endogeneity "
             f"of {listing(g.names.endogenous)}, given valid instruments."
         )
-    detectable = power.detectable(g, LEVEL, np.random.default_rng(0))
+    if is_thin(test):
+        return LITTLE_POWER
+    reading = (
+        "Not rejected at 5%: OLS and 2SLS differ by no more than chance, which does not rule out "
+        "endogeneity."
+    )
+    if cov.dependence:
+        return reading
+    detectable = power.detectable(g, LEVEL, np.random.default_rng(SEED))
     reach = (
         "no degree of endogeneity"
         if math.isnan(detectable)
         else f"an error correlation of {detectable:.2f}"
     )
     return (
-        "Not rejected at 5%: OLS and 2SLS differ by no more than chance, which does not rule out "
-        f"endogeneity. With i.i.d. Gaussian errors, {reach} could have been detected with 80% "
-        "power."
+        f"{reading} With i.i.d. Gaussian errors, {reach} could have been detected with 80% power."
     )
 
 

@@ -2,14 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-from typing import TypeVar
-
 from ivtests.core.covariance.choices import HC0, Covariance
 from ivtests.core.space import Space
-from ivtests.report.results.hypothesis_test import HypothesisTest
-
-Test = TypeVar("Test", bound=HypothesisTest)
+from ivtests.report.results.hypothesis_test import Test, amended, stated_notes
 
 NOTHING_TO_TEST = (
     "The model has no endogenous regressor, so there is nothing to test. Write it as "
@@ -35,7 +30,7 @@ def flag_dependence(
     test: Test, fitted: Covariance, counterpart: str, used: Covariance = HC0
 ) -> Test:
     notes = dependence_notes(fitted, counterpart, used) if test.is_defined else []
-    return replace(test, notes=(*notes, *test.notes)) if notes else test
+    return amended(test, notes=(*notes, *stated_notes(test))) if notes else test
 
 
 def many_controls_note(space: Space, cov: Covariance) -> str:

@@ -1,4 +1,4 @@
-"""Reading the arguments that name a model's columns, or give a number for each."""
+"""Reading the arguments that several methods share."""
 
 from __future__ import annotations
 
@@ -8,9 +8,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ivtests.core.covariance.choices import Bootstrap
 from ivtests.core.errors import OptionError, listing, unknown
 from ivtests.core.geometry import Names
 from ivtests.core.linalg import Array
+from ivtests.core.options import Seed, generator
+from ivtests.core.rows import NoRows
+from ivtests.design.data.memory_limit import replications
+from ivtests.design.design import Design
 
 
 def per_regressor(value: Any, names: Sequence[str], what: str) -> Array:
@@ -66,6 +71,7 @@ def _bare(name: str) -> str:
     )
 
 
+DEFAULT_DRAWS = 9999
 ColumnNames = str | Iterable[str] | None
 
 
@@ -96,3 +102,16 @@ def first_stage_slopes(given: Any, names: Names) -> Array:
             f"each of {listing(names.endogenous)}."
         )
     return values.reshape(shape)
+
+
+def read_bootstrap(bootstrap: Any, rng: Seed, design: Design) -> Bootstrap | None:
+    """Read ``bootstrap=`` and ``rng=``."""
+    if bootstrap is None or (isinstance(bootstrap, bool | np.bool_) and not bootstrap):
+        if rng is not None and bootstrap is None:
+            raise OptionError("rng= seeds the bootstrap. Ask for one, with bootstrap=True.")
+        return None
+    if isinstance(design.geometry.space.rows, NoRows):
+        raise design.needs_rows("The bootstrap")
+    given = DEFAULT_DRAWS if isinstance(bootstrap, bool | np.bool_) else bootstrap
+    seed = generator(rng).integers(2**63, size=4).tolist()
+    return Bootstrap(replications("bootstrap", given, 4), tuple(seed))

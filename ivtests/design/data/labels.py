@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -34,8 +35,13 @@ class Labels:
 
     @classmethod
     def of(cls, series: pd.Series, name: str) -> Labels:
-        """Number a column's distinct labels, in any order. Empty text is missing."""
+        """Number a column's distinct labels, in sorted order. Empty text is missing."""
         codes, levels = factorize(series, name)
+        # Sorted, so that a seeded bootstrap does not depend on the order of the rows.
+        with contextlib.suppress(TypeError):
+            if not levels.is_monotonic_increasing:
+                order = levels.argsort()
+                codes, levels = np.append(np.argsort(order), -1)[codes], levels[order]
         if levels.dtype.kind not in "OU":
             return cls(name, codes, levels)
         objects = np.asarray(levels, dtype=object).tolist()

@@ -19,6 +19,9 @@ class Constraints(NamedTuple):
     matrix: Array
     values: Array
 
+    def each(self) -> list[Constraints]:
+        return [Constraints(row[None], value[None]) for row, value in zip(self.matrix, self.values)]
+
     def sides(self, names: Sequence[str]) -> tuple[str, ...]:
         """Write each row of R as a combination of names."""
 

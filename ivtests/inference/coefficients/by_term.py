@@ -15,7 +15,7 @@ from ivtests.core.rank import echelon
 from ivtests.core.space import Space
 from ivtests.design.formula.constraints import Constraints
 from ivtests.inference.build_test import build_test
-from ivtests.inference.coefficients.wald import wald_test
+from ivtests.inference.coefficients.wald import SchemeOf, wald_test
 from ivtests.report.results.hypothesis_test import HypothesisTest
 from ivtests.report.results.terms import TermTests
 
@@ -30,12 +30,20 @@ def columns_by_term(names: Sequence[str], terms: Mapping[str, str]) -> dict[str,
 
 
 def term_tests(
-    space: Space, estimate: Estimate, terms: Mapping[str, str], df_denom: int | None
+    space: Space,
+    estimate: Estimate,
+    terms: Mapping[str, str],
+    df_denom: int | None,
+    scheme: SchemeOf,
 ) -> TermTests:
     identity = np.eye(len(estimate.names))
     tests = {
         term: wald_test(
-            space, estimate, Constraints(identity[columns], np.zeros(len(columns))), df_denom
+            space,
+            estimate,
+            Constraints(identity[columns], np.zeros(len(columns))),
+            df_denom,
+            scheme=scheme,
         )
         for term, columns in columns_by_term(estimate.names, terms).items()
     }

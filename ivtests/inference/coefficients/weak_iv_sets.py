@@ -7,7 +7,7 @@ set can slip between the points of a grid.
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -17,17 +17,31 @@ from ivtests.core.covariance.choices import NONROBUST, Covariance
 from ivtests.core.covariance.quadratic_form import noting_doubts, whitener
 from ivtests.core.covariance.sandwich import meat
 from ivtests.core.distributions import critical_value, upper_tail
-from ivtests.core.errors import UndefinedStatistic, UnsupportedError
+from ivtests.core.errors import IndefiniteVariance, UndefinedStatistic, UnsupportedError
 from ivtests.core.estimators.estimate import EXACT_FIT
 from ivtests.core.geometry import Geometry
 from ivtests.core.linalg import Array, squared_length
+from ivtests.inference.bootstrap import sign_notes
 from ivtests.inference.coefficients import weak_iv_tests
+from ivtests.inference.coefficients.bootstrap_sets import BootstrapCurve
+from ivtests.inference.coefficients.inversion import accepted_pieces
 from ivtests.inference.notes import NOTHING_TO_TEST, iid_note
 from ivtests.inference.strength.first_stage_f import f_covariance, f_factor
+from ivtests.inference.thin_designs import thin_notes
 from ivtests.report.results.confidence_set import ConfidenceSet
 
 # Stands in for infinity, on the scale where OLS's residuals and the regressor have length 1.
 FAR = 1e15
+
+
+def unit_vectors(g: Geometry) -> tuple[Array, Array, float]:
+    """Return the OLS residuals and the partialled regressor with length 1, and their ratio."""
+    a, b = g.e, g.space.partial(g.Y[:, 0])
+    return (
+        a / np.linalg.norm(a),
+        b / np.linalg.norm(b),
+        math.sqrt(squared_length(a) / squared_length(b)),
+    )
 
 
 @dataclass(frozen=True)
@@ -49,9 +63,7 @@ class Curve:
 
     @classmethod
     def of(cls, g: Geometry, cov: Covariance, method: str) -> Curve:
-        a, b = g.e, g.space.partial(g.Y[:, 0])
-        unit = math.sqrt(squared_length(a) / squared_length(b))
-        a, b = a / np.linalg.norm(a), b / np.linalg.norm(b)
+        a, b, unit = unit_vectors(g)
         # b's residual is tiny if the instruments are very strong, so give it length 1 here.
         size = float(np.linalg.norm(b[g.L :]))
         aa, bb, both = (
@@ -104,6 +116,12 @@ class Curve:
         real = (np.abs(values) < FAR / 10) & (np.abs(values.imag) < 1e-6 * (1 + np.abs(values)))
         return [float(v.real + v.imag) for v in values[real]]
 
+    def landmarks(self) -> list[float]:
+        """Return values of t that sample the statistic's whole range, however narrow its dip."""
+        estimate = -float(self.moments[0] @ self.moments[1]) / squared_length(self.moments[1])
+        cuts = sorted(t for S in self.k2 * 2.0 ** np.arange(-3, 8) for t in self.roots(S))
+        return [estimate, *cuts, *((a + b) / 2 for a, b in pairwise(cuts))]
+
     def thresholds(self, alpha: float) -> list[float]:
         """Return the values of S at which the p-value is alpha."""
         from scipy.optimize import brentq
@@ -137,44 +155,69 @@ def confidence_set(g: Geometry, cov: Covariance, alpha: float, method: str) -> C
     weak_iv_tests.require_available(g, cov, method)
     title, name = weak_iv_tests.METHODS[method], g.names.endogenous[0]
     covariance = f_covariance(g, cov) if method == "ar" else NONROBUST.describe()
+
+    def undefined_set(reason: Exception) -> ConfidenceSet:
+        return ConfidenceSet(
+            title, name, alpha, covariance, (str(reason),), ((math.nan, math.nan),)
+        )
+
     try:
         if g.exact_fit:
             raise UndefinedStatistic(EXACT_FIT)
         curve = Curve.of(g, cov.uncorrected(), method)
         with noting_doubts() as doubts:
             whitener(curve.variances[0], cov, 1 / g.space.nobs)
+    except IndefiniteVariance as reason:
+        if cov.bootstrap is None:
+            return undefined_set(reason)
     except UndefinedStatistic as reason:
-        return ConfidenceSet(
-            title, name, alpha, covariance, (str(reason),), ((math.nan, math.nan),)
-        )
+        return undefined_set(reason)
     pieces, undefined = _accepted(curve, alpha)
-    intervals = tuple(
-        (curve.centre + curve.unit * lo, curve.centre + curve.unit * hi) for lo, hi in pieces
-    )
+
+    def in_units(pieces: list[tuple[float, float]]) -> tuple[tuple[float, float], ...]:
+        return tuple(
+            (curve.centre + curve.unit * lo, curve.centre + curve.unit * hi) for lo, hi in pieces
+        )
+
     notes = [
+        *(
+            ()
+            if cov.homoskedastic
+            else thin_notes(weak_iv_tests.anderson_rubin_form(g, cov, g.e), cov)
+        ),
         *doubts,
         *weak_iv_tests.validity_notes(g, method),
         iid_note(cov, "the Anderson-Rubin set with cov='HC0'"),
     ]
-    if undefined:
+    if undefined and cov.bootstrap is None:
         notes.append(
             "The set includes values where the covariance is indefinite and no test exists."
         )
-    return ConfidenceSet(
+    found = ConfidenceSet(
         title,
         name,
         alpha,
         covariance,
         tuple(filter(None, notes)),
-        intervals,
+        in_units(pieces),
         curve,
         (float(g.b_iv[-1]), curve.unit),
+    )
+    if cov.bootstrap is None:
+        return found
+    drawn = BootstrapCurve.of(g, cov.uncorrected(), *unit_vectors(g)[:2], curve.centre, curve.unit)
+    return replace(
+        found,
+        bootstrap=drawn.signs.describe(),
+        _notes=(*sign_notes(drawn.signs), *found._notes),
+        _intervals=in_units(drawn.accepted(alpha, curve.landmarks())),
+        _pvalue=drawn,
+        _textbook=found,
     )
 
 
 def _accepted(curve: Curve, alpha: float) -> tuple[list[tuple[float, float]], bool]:
     """Return the intervals of t that are not rejected, and whether any test was undefined."""
-    from scipy.optimize import brentq
 
     def margin(t: float) -> float:
         pvalue = curve.pvalue_at(t)
@@ -186,11 +229,5 @@ def _accepted(curve: Curve, alpha: float) -> tuple[list[tuple[float, float]], bo
         *((a + b) / 2 for a, b in pairwise(cuts)),
         cuts[-1] + 1 + abs(cuts[-1]),
     ]
-    inside = [margin(t) >= 0 for t in probes]
-    ends = [-math.inf] if inside[0] else []
-    for (left, right), (was, now) in zip(pairwise(probes), pairwise(inside)):
-        if was != now:
-            ends.append(brentq(margin, left, right, xtol=1e-15, maxiter=500))
-    ends += [math.inf] if inside[-1] else []
     undefined = len(curve.cov.clusters) > 1 and any(math.isnan(curve.pvalue_at(t)) for t in probes)
-    return list(zip(ends[::2], ends[1::2])), undefined
+    return accepted_pieces(margin, probes), undefined

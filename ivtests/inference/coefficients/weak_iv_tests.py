@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 import scipy
 
+from ivtests.core.bootstrap.schemes import FixedDirections
 from ivtests.core.covariance.choices import NONROBUST, Covariance
 from ivtests.core.distributions import upper_tail
 from ivtests.core.errors import UnsupportedError, listing
@@ -16,8 +17,8 @@ from ivtests.core.geometry import Geometry
 from ivtests.core.linalg import Array, qr
 from ivtests.inference.build_test import build_test
 from ivtests.inference.notes import NOTHING_TO_TEST, iid_note
-from ivtests.inference.strength.first_stage_f import f_covariance, f_factor, instrument_wald
-from ivtests.report.results.hypothesis_test import HypothesisTest
+from ivtests.inference.strength.first_stage_f import f_covariance, f_factor
+from ivtests.report.results.hypothesis_test import HypothesisTest, amended
 
 METHODS = {
     "ar": "Anderson-Rubin",
@@ -30,7 +31,14 @@ def ar_df_denom(g: Geometry, cov: Covariance) -> int:
     return cov.n_clusters - 1 if cov.clusters else g.n - g.L
 
 
+def anderson_rubin_form(g: Geometry, cov: Covariance, v: Array) -> FixedDirections:
+    """Return the F of Z on a vector from which the controls are partialled out."""
+    return FixedDirections(g.space, g.excluded, v, g.W, g=g, scale=f_factor(g, cov) / max(g.k2, 1))
+
+
 def require_available(g: Geometry, cov: Covariance, method: str) -> None:
+    if method != "ar" and cov.bootstrap is not None:
+        raise UnsupportedError("bootstrap= is for method='ar'.")
     if method != "ar" and (g.G > 1 or not cov.homoskedastic):
         obstacle = f"this model has {g.G}" if g.G > 1 else "this covariance is robust"
         remedy = "" if g.G > 1 else ", or pass cov='unadjusted' to assume i.i.d. errors"
@@ -102,17 +110,19 @@ def _clr_tail(ratio: float, conditioning: float, k2: int) -> float:
 def weak_iv_test(g: Geometry, cov: Covariance, value: Array, method: str) -> HypothesisTest:
     """Test that Y's coefficients equal `value`, through the F of Z on y - Y value."""
     require_available(g, cov, method)
-    plain, v = cov.uncorrected(), g.structural_residual(value)
+    plain = cov.uncorrected()
+    form = anderson_rubin_form(g, plain, g.structural_residual(value))
     test = build_test(
         f"{METHODS[method]} test, robust to weak instruments",
         listing(f"{name} = {b + 0.0:g}" for name, b in zip(g.names.endogenous, value))
         if g.G
         else "",
-        lambda: instrument_wald(g, plain, v) / g.k2 * f_factor(g, plain),
+        lambda: form.statistic(plain),
         g.k2,
         ar_df_denom(g, cov),
         space=g.space,
         cov=plain,
+        scheme=lambda: form,
         notes=[
             *validity_notes(g, method),
             iid_note(cov, "weak_iv_test(cov='HC0'), Anderson-Rubin"),
@@ -120,9 +130,9 @@ def weak_iv_test(g: Geometry, cov: Covariance, value: Array, method: str) -> Hyp
         obstacle=NOTHING_TO_TEST if not g.G else EXACT_FIT if g.exact_fit else "",
     )
     if method == "ar" or not test.is_defined:
-        return replace(test, covariance=f_covariance(g, cov))
+        return amended(test, covariance=f_covariance(g, cov))
     invariants, S = Invariants.of(g), g.k2 * test.statistic
-    return replace(
+    return amended(
         test,
         statistic=invariants.statistic(method, S),
         pvalue=invariants.pvalue(method, S),

@@ -6,9 +6,11 @@ import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
+from ivtests.core.bootstrap.schemes import Scheme
 from ivtests.core.covariance.choices import HC0, NONROBUST, Covariance, CovarianceChoice
 from ivtests.core.covariance.quadratic_form import added_wald, quadratic_form
 from ivtests.core.errors import (
@@ -27,8 +29,9 @@ from ivtests.core.rank import echelon
 from ivtests.core.space import Basis, Space
 from ivtests.inference.exogeneity.hausman import exogeneity_test
 from ivtests.inference.notes import NOTHING_TO_TEST, flag_dependence
+from ivtests.inference.thin_designs import fit_notes
 from ivtests.inference.validity.sargan_hansen import hansen_j, overid_test, sargan
-from ivtests.report.results.hypothesis_test import HypothesisTest
+from ivtests.report.results.hypothesis_test import HypothesisTest, amended, stated_notes
 from ivtests.report.results.regressions import (
     ExpandedRegression,
     ExpandedTests,
@@ -42,8 +45,8 @@ NAIVE_ERRORS = (
 )
 
 
-# Builds a test from its name, covariance, statistic and denominator degrees of freedom.
-TestBuilder = Callable[[str, Covariance, Callable[[], float], int | None], HypothesisTest]
+# Builds a test from its name, covariance, statistic, denominator degrees of freedom and scheme.
+TestBuilder = Callable[..., HypothesisTest]
 
 
 @dataclass(frozen=True)
@@ -88,7 +91,7 @@ class Expansion:
         if not self.space.independent[-1]:
             raise UndefinedStatistic(EXACT_FIT)
 
-    def exogeneity(self, cov: Covariance, build: TestBuilder) -> HypothesisTest:
+    def exogeneity(self, cov: Covariance, build: TestBuilder, iv: Geometry) -> HypothesisTest:
         """The Wald test on V's coefficients: the exact F under homoskedasticity."""
         cov = NONROBUST if cov.homoskedastic else cov
         regressors, r = self.basis.vectors, self.V.shape[1]
@@ -98,8 +101,15 @@ class Expansion:
             wald = added_wald(self.space, cov, regressors[:, -r:], self.y, regressors)
             return wald / r if cov.homoskedastic else wald
 
+        remedy = "Linear fits have hausman(form='regression', bootstrap=True)."
         df_denom = self.df_resid if cov.homoskedastic else None
-        return build("Expanded-regression test of exogeneity", cov, statistic, df_denom)
+        return build(
+            "Expanded-regression test of exogeneity",
+            cov,
+            statistic,
+            df_denom,
+            scheme=lambda: Scheme(self.space, regressors[:, -r:], g=iv, remedy=remedy),
+        )
 
     def published_overid(self, build: TestBuilder) -> tuple[HypothesisTest, HypothesisTest]:
         """The F test on Z̄'s coefficients, and T(M_[X,V] Z̄, ν, ν) under HC0."""
@@ -133,12 +143,12 @@ class Expansion:
         """Return the four tests. `iv` is the IV fit, where the corrected test is computed."""
         cov, caution = choice.cov, _over_rejection_note(factor)
         overid = sargan(iv, iv.u) if cov.homoskedastic else hansen_j(iv, cov, iv.u)
-        exogeneity = self.exogeneity(cov, build_exogeneity)
+        exogeneity = self.exogeneity(cov, build_exogeneity, iv)
         if self.names.instruments and exogeneity.is_defined:
             used = (*self.names.instruments, *self.names.controls)
             others = [name for name in iv.names.instruments if name not in used]
             note = f"The exogeneity test relies only on the validity of {listing(others)}."
-            exogeneity = replace(exogeneity, notes=(note, *exogeneity.notes))
+            exogeneity = amended(exogeneity, notes=(note, *stated_notes(exogeneity)))
         dependence = [f"Both published tests ignore the {cov.dependence}."] * bool(cov.dependence)
         published: Sequence[HypothesisTest] = self.published_overid(
             functools.partial(overid_test, iv, notes=[caution])
@@ -177,7 +187,11 @@ def control_function(g: Geometry, choice: CovarianceChoice, total_ss: float) -> 
     """OLS of y on [X, V]."""
     expansion = _linear_expansion(g, total_ss, [])
     return RegressionReport(
-        *expansion.regress("Control-function regression", choice), expansion.notes
+        *expansion.regress("Control-function regression", choice),
+        [
+            *expansion.notes,
+            *fit_notes(g, choice.cov, "Use hausman(form='regression', bootstrap=True)."),
+        ],
     )
 
 
@@ -187,9 +201,9 @@ def expanded_regression(
     """OLS of y on [X, Z̄, V], with its tests."""
 
     def build(
-        name: str, cov: Covariance, statistic: Callable[[], float], df_denom: int | None
+        name: str, cov: Covariance, statistic: Callable[[], float], *law: Any, **options: Any
     ) -> HypothesisTest:
-        return exogeneity_test(g, name, cov, statistic, g.r, df_denom)
+        return exogeneity_test(g, name, cov, statistic, g.r, *law, **options)
 
     expansion = _linear_expansion(g, total_ss, added_instruments(g, chosen))
     factor = None if g.exact_fit else squared_length(g.u) / (g.S_all + g.J)

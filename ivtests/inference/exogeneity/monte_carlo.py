@@ -33,6 +33,12 @@ TIE_TOLERANCE = 1e-9
 CANCELLATION = 1e-4
 
 
+WEIGHTED = (
+    "With weights, this test assumes that each error's variance is inverse to its weight. With "
+    "sampling weights it rejects far too often: use hausman(bootstrap=True)."
+)
+
+
 class Reduced(NamedTuple):
     """All that the statistics need of the simulated error vectors."""
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ivtests.core.bootstrap.schemes import FixedDirections, Scheme
 from ivtests.core.covariance.choices import Covariance, CovarianceChoice
 from ivtests.core.covariance.quadratic_form import quadratic_form
 from ivtests.core.estimators.estimate import EXACT_FIT
@@ -21,13 +22,14 @@ from ivtests.inference.exogeneity.expanded_regression import (
     expansion_names,
 )
 from ivtests.inference.notes import iid_note
-from ivtests.report.results.hypothesis_test import Contrast, HypothesisTest
+from ivtests.report.results.hypothesis_test import Contrast, HypothesisTest, amended
 from ivtests.report.results.regressions import ExpandedRegression
 
 ADDITIVE_ERROR = (
     "The error is taken to be additive, y = mean + error. An omitted variable inside a count or "
     "binary model's index usually is not."
 )
+NO_BOOTSTRAP = "bootstrap= is for linear fits only."
 GAUSS_NEWTON = (
     "The outcome is the null fit's residual, so the regressors' coefficients are a Gauss-Newton "
     "step away from that fit, and not estimates."
@@ -53,7 +55,12 @@ class NullRegression:
     notes: tuple[str, ...] = ()
 
     def _build_test(
-        self, name: str, cov: Covariance, statistic: Callable[[], float], df_denom: int | None
+        self,
+        name: str,
+        cov: Covariance,
+        statistic: Callable[[], float],
+        df_denom: int | None,
+        scheme: Callable[[], Scheme],
     ) -> HypothesisTest:
         obstacle = self.obstacle or (
             EXACT_FIT if squared_length(self.e) <= self.space.noise[-1] ** 2 else ""
@@ -70,17 +77,26 @@ class NullRegression:
             cov=cov,
             notes=notes,
             obstacle=obstacle,
+            scheme=lambda: replace(scheme(), remedy=NO_BOOTSTRAP),
         )
 
     def hausman(self, cov: Covariance) -> HypothesisTest:
         """The matrix form T(A, e, e), with A a basis of M_X V."""
 
-        def statistic() -> float:
+        def form() -> FixedDirections:
             X = self.space.basis(self.X).vectors
-            return quadratic_form(self.space, cov, qr(residual(X, self.V))[0], self.e, self.e, X)
+            A = qr(residual(X, self.V))[0]
+            return FixedDirections(
+                self.space, A, residual(X, self.e), X, g=self.roles, is_score=True
+            )
 
-        test = self._build_test("Hausman test of exogeneity (score form)", cov, statistic, None)
-        return replace(test, _contrast=self.contrast)
+        def statistic() -> float:
+            return quadratic_form(self.space, cov, form().B, self.e, self.e, form().regressors)
+
+        test = self._build_test(
+            "Hausman test of exogeneity (score form)", cov, statistic, None, form
+        )
+        return amended(test, _contrast=self.contrast)
 
     def expanded_regression(
         self, choice: CovarianceChoice, iv: Geometry, chosen: Sequence[int] | None

@@ -3,23 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from dataclasses import replace
 
 import numpy as np
 
+from ivtests.core.bootstrap.schemes import FixedDirections, Scheme
 from ivtests.core.covariance.choices import NONROBUST, Covariance
-from ivtests.core.covariance.quadratic_form import added_wald
 from ivtests.core.covariance.sandwich import meat
 from ivtests.core.estimators.estimate import EXACT_FIT
 from ivtests.core.estimators.panel import PanelSpaces, residual_ss
 from ivtests.core.linalg import qr, residual, squared_length
-from ivtests.core.rows import Grouping
 from ivtests.core.space import Space
 from ivtests.inference.build_test import build_test
 from ivtests.inference.exogeneity.two_estimators import with_signed_statistic
 from ivtests.inference.exogeneity.woutersen_hausman import STRONGER_NULL
 from ivtests.inference.notes import iid_note
-from ivtests.report.results.hypothesis_test import HypothesisTest
+from ivtests.report.results.hypothesis_test import HypothesisTest, amended
 
 RANDOM = "The entity effects are uncorrelated with the regressors"
 POOLED = "Pooled OLS is consistent: the entity means add nothing"
@@ -41,6 +39,7 @@ def _build_test(
     df_denom: int | None = None,
     notes: Iterable[str] = (),
     obstacle: str = "",
+    scheme: Callable[[], Scheme] | None = None,
 ) -> HypothesisTest:
     if not df:
         obstacle = (
@@ -65,21 +64,33 @@ def _build_test(
         cov=cov,
         notes=notes,
         obstacle=obstacle,
+        scheme=scheme,
     )
 
 
-def _wald(space: Space, cov: Covariance) -> float:
-    rank = space.rank(-1)
-    return added_wald(
-        space, cov, space.axes(space.k1, rank), space.coordinates[:, -1], space.axes(0, rank)
-    )
+def _wald(space: Space) -> FixedDirections:
+    """Return the Wald test of the demeaned regressors."""
+    rank, residuals = space.rank(-1), space.partial(space.coordinates[:, -1])
+    return FixedDirections(space, space.axes(space.k1, rank), residuals, space.axes(0, rank))
 
 
-def robust(panel: PanelSpaces, clusters: tuple[Grouping, ...]) -> HypothesisTest:
+def robust(panel: PanelSpaces, cov: Covariance) -> HypothesisTest:
     """Add the demeaned regressors to the quasi-demeaned regression, and test them by cluster."""
-    cov, space = Covariance("cluster", corrected=True, clusters=clusters), panel.random
-    name = "Hausman test of random effects (cluster-robust)"
-    return _build_test(panel, name, RANDOM, cov, lambda: _wald(space, cov), _tested(space))
+    name, form = "Hausman test of random effects (cluster-robust)", _wald(panel.random)
+    few = (
+        f"With {cov.n_clusters} clusters this test may reject far too often, as it does in hard "
+        "designs with 50 or fewer. Use bootstrap=True."
+    ) * (cov.n_clusters <= 50 and cov.bootstrap is None)
+    return _build_test(
+        panel,
+        name,
+        RANDOM,
+        cov,
+        lambda: form.statistic(cov),
+        form.B.shape[1],
+        notes=[few],
+        scheme=lambda: form,
+    )
 
 
 def without_random_effects(panel: PanelSpaces, reason: str) -> HypothesisTest:
@@ -100,7 +111,7 @@ def classical(panel: PanelSpaces, variant: int) -> HypothesisTest:
     within, random = panel.error_variance, squared_length(residual(X, y)) / (panel.n - space.k1)
     a, b = {1: (within, random), 2: (within, within), 3: (random, random)}[variant]
     variances = (a - b) / sines[:q] ** 2 + b
-    test = replace(test, covariance=f"i.i.d. errors, with {_VARIANCES[variant]} error variance")
+    test = amended(test, covariance=f"i.i.d. errors, with {_VARIANCES[variant]} error variance")
     return with_signed_statistic(test, y @ directions[:, :q], variances)
 
 
@@ -109,7 +120,7 @@ def pooled(panel: PanelSpaces) -> HypothesisTest:
     space, q = panel.pooled, _tested(panel.pooled)
     name, df_denom = "Hausman test of pooled OLS", panel.n - space.rank(-1)
     return _build_test(
-        panel, name, POOLED, NONROBUST, lambda: _wald(space, NONROBUST) / q, q, df_denom
+        panel, name, POOLED, NONROBUST, lambda: _wald(space).statistic(NONROBUST) / q, q, df_denom
     )
 
 
@@ -131,7 +142,7 @@ def woutersen_hausman_pooled(panel: PanelSpaces) -> HypothesisTest:
     test = _build_test(
         panel, "Woutersen-Hausman test", null, NONROBUST, statistic, q, df_denom, [STRONGER_NULL]
     )
-    return replace(test, related=(pooled(panel),))
+    return amended(test, related=(pooled(panel),))
 
 
 def woutersen_hausman_random(panel: PanelSpaces) -> HypothesisTest:
@@ -172,4 +183,4 @@ def woutersen_hausman_random(panel: PanelSpaces) -> HypothesisTest:
         obstacle,
     )
     covariance = "within: i.i.d. errors, n/(n-p) correction; between: HC2"
-    return replace(test, covariance=covariance)
+    return amended(test, covariance=covariance)

@@ -9,16 +9,17 @@ from typing import NamedTuple
 import numpy as np
 
 from ivtests.core.absorb import Effects
+from ivtests.core.bootstrap.schemes import Scheme
 from ivtests.core.covariance.choices import Covariance
 from ivtests.core.covariance.quadratic_form import whitener
 from ivtests.core.covariance.sandwich import meat
 from ivtests.core.distributions import upper_tail
 from ivtests.core.errors import listing
-from ivtests.core.linalg import Array, invert_triangle, residual, squared_length, triangularise
+from ivtests.core.linalg import Array, invert_triangle, qr, residual, squared_length, triangularise
 from ivtests.core.space import Space, span_of
 from ivtests.inference.build_test import build_test
 from ivtests.inference.exogeneity.woutersen_hausman import STRONGER_NULL
-from ivtests.report.results.hypothesis_test import Contrast, HypothesisTest
+from ivtests.report.results.hypothesis_test import Contrast, HypothesisTest, amended, stated_notes
 
 # Relative to the consistent estimator's own influence, a smaller difference is rounding.
 SAME_INFLUENCE = 1e-6
@@ -91,8 +92,11 @@ def influence_test(
         cov=cov,
         notes=notes,
         obstacle="" if rank else COINCIDE,
+        scheme=lambda: Scheme(
+            space, qr(B)[0], is_score=True, remedy="A linear fit's own hausman takes bootstrap=."
+        ),
     )
-    return replace(test, _contrast=contrast)
+    return amended(test, _contrast=contrast)
 
 
 def _beyond(information: Array, delta: Array) -> Array:
@@ -129,7 +133,7 @@ def classical_test(
 
 def with_signed_statistic(test: HypothesisTest, gaps: Array, variances: Array) -> HypothesisTest:
     """Complete a classical test with Σ gap²/variance, which may be negative, and say if it is."""
-    statistic, notes = float((gaps**2 / variances).sum()), test.notes
+    statistic, notes = float((gaps**2 / variances).sum()), stated_notes(test)
     if (variances < 0).any():
         consequence = "is negative and has no p-value" if statistic < 0 else "may not be chi-square"
         notes = (
@@ -138,4 +142,4 @@ def with_signed_statistic(test: HypothesisTest, gaps: Array, variances: Array) -
             *notes,
         )
     pvalue = float(upper_tail(statistic, test.df)) if statistic >= 0 else math.nan
-    return replace(test, statistic=statistic, pvalue=pvalue, notes=notes)
+    return amended(test, statistic=statistic, pvalue=pvalue, notes=notes)

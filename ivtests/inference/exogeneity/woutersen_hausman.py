@@ -6,17 +6,19 @@ from dataclasses import replace
 
 import numpy as np
 
+from ivtests.core.bootstrap.schemes import FixedDirections
 from ivtests.core.covariance.choices import NONROBUST, Covariance
-from ivtests.core.covariance.quadratic_form import added_wald
 from ivtests.core.geometry import Geometry
+from ivtests.core.linalg import residual
 from ivtests.inference.build_test import build_test
 from ivtests.inference.exogeneity.hausman import (
     classical,
     contrast,
+    contrast_form,
     exogeneity_test,
     hausman_matrix,
 )
-from ivtests.report.results.hypothesis_test import HypothesisTest
+from ivtests.report.results.hypothesis_test import HypothesisTest, amended, stated_notes
 
 STRONGER_NULL = (
     "This null is stronger than Hausman's: the error must have a zero conditional mean given the "
@@ -31,13 +33,8 @@ def woutersen_hausman(
     name, exact = "Woutersen-Hausman test", cov.homoskedastic
     if not g.G:
         return exogeneity_test(g, name, cov, float, 0)
-    cov, rank = NONROBUST if exact else cov, wide.space.rank(-1)
-
-    def statistic() -> float:
-        wald = added_wald(
-            wide.space, cov, wide.canonical.contrast, wide.y, wide.space.axes(0, rank)
-        )
-        return wald / g.r if exact else wald
+    cov, rank = NONROBUST.drawn(cov.bootstrap) if exact else cov, wide.space.rank(-1)
+    form = replace(contrast_form(wide, wide.space.axes(0, rank)), scale=1 / g.r if exact else 1.0)
 
     obstacle = ""
     if wide.exact_fit:
@@ -45,11 +42,18 @@ def woutersen_hausman(
             f"The information set, of rank {rank}, fits the outcome perfectly. Use a smaller one."
         )
     test = exogeneity_test(
-        g, name, cov, statistic, g.r, g.n - rank if exact else None, obstacle=obstacle
+        g,
+        name,
+        cov,
+        lambda: form.statistic(cov),
+        g.r,
+        g.n - rank if exact else None,
+        obstacle=obstacle,
+        scheme=lambda: form,
     )
     if not test.is_defined:
         return test
-    hausman = classical(g, "T2") if exact else hausman_matrix(g, beside)
+    hausman = classical(g, "T2") if exact and cov.bootstrap is None else hausman_matrix(g, beside)
     notes = [
         STRONGER_NULL,
         f"The information set adds {rank - g.L - g.r} to the rank of the model's columns.",
@@ -57,9 +61,10 @@ def woutersen_hausman(
     if hausman.covariance != test.covariance:
         notes.append(f"Covariance of Hausman's test: {hausman.covariance}.")
     notes += [
-        note.replace("hausman(cov='HC1')", "woutersen_hausman(cov='HC2')") for note in test.notes
+        note.replace("hausman(cov='HC1')", "woutersen_hausman(cov='HC2')")
+        for note in stated_notes(test)
     ]
-    return replace(
+    return amended(
         test,
         null=f"{test.null}, and the error has mean zero given the information set",
         notes=tuple(notes),
@@ -79,12 +84,17 @@ def _joint_wald(wide: Geometry, cov: Covariance) -> HypothesisTest:
     space, names, rank = wide.space, wide.names, wide.space.rank(-1)
     B = np.hstack([wide.canonical.contrast, space.axes(wide.L + wide.r, rank)])
     df, regressors = B.shape[1], space.axes(0, rank)
+    null = residual(B, regressors @ (regressors.T @ wide.y))
+    form = FixedDirections(
+        space, B, wide.y - null, regressors, g=wide, scale=1 / df if cov.homoskedastic else 1.0
+    )
     return build_test(
         "Joint Wald test of V and the added columns",
         f"The first-stage residuals and the added columns do not explain {names.outcome}",
-        lambda: added_wald(space, cov, B, wide.y, regressors) / (df if cov.homoskedastic else 1),
+        lambda: form.statistic(cov),
         df,
         wide.n - rank if cov.homoskedastic else None,
         space=space,
         cov=cov,
+        scheme=lambda: form,
     )

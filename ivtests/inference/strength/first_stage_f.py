@@ -10,13 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ivtests.core.bootstrap.schemes import FixedDirections
 from ivtests.core.covariance.choices import HC0, Covariance
 from ivtests.core.covariance.quadratic_form import (
     DOUBTFUL,
     SINGULAR,
-    added_wald,
     noting_doubts,
-    quadratic_form,
     whitener,
 )
 from ivtests.core.covariance.sandwich import meat
@@ -28,11 +27,6 @@ from ivtests.inference.notes import NOTHING_TO_TEST, many_controls_note
 from ivtests.inference.strength.critical_values import montiel_olea_pflueger, stock_yogo
 from ivtests.report.results.hypothesis_test import HypothesisTest
 from ivtests.report.results.weak_instruments import CriticalValue, WeakInstruments
-
-
-def instrument_wald(g: Geometry, cov: Covariance, v: Array) -> float:
-    """Return the Wald statistic of Z in the regression of a vector on W."""
-    return added_wald(g.space, cov, g.excluded, v, g.W)
 
 
 def f_factor(g: Geometry, cov: Covariance) -> float:
@@ -167,6 +161,8 @@ class Strength:
 
     def _lm_test(self, B: Array, v: Array) -> HypothesisTest:
         g = self.g
+        null = np.hstack([g.space.axes(0, g.k1), g.canonical.fitted[:, 1:]])
+        form = FixedDirections(g.space, B, v, null, g=g, is_score=True)
         reduced = (
             "The degrees of freedom are reduced: some instruments are zero wherever the weakest "
             "direction of the regressors is not."
@@ -174,10 +170,11 @@ class Strength:
         return build_test(
             "Kleibergen-Paap LM test of underidentification",
             "The instruments leave some coefficient unidentified",
-            lambda: quadratic_form(g.space, self.cov, B, v, v, g.W),
+            lambda: form.statistic(self.cov),
             B.shape[1],
             space=g.space,
             cov=self.cov,
+            scheme=lambda: form,
             notes=[many_controls_note(g.space, self.cov), reduced * (B.shape[1] <= g.k2 - g.G)],
         )
 

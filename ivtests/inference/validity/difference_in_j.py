@@ -6,6 +6,7 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from ivtests.core.bootstrap.schemes import DifferenceInJ
 from ivtests.core.covariance.choices import Covariance
 from ivtests.core.covariance.quadratic_form import whitener
 from ivtests.core.covariance.sandwich import meat
@@ -44,7 +45,15 @@ def of_regressors(g: Geometry, weighting: Weighting, subset: Subset) -> Hypothes
     def statistic() -> float:
         return _difference(g, cov, g.overidentifying, fit.A, fit.e, fit.regressors)
 
-    return exogeneity_test(g, name, cov, statistic, fit.A.shape[1], subset=subset)
+    return exogeneity_test(
+        g,
+        name,
+        cov,
+        statistic,
+        fit.A.shape[1],
+        subset=subset,
+        scheme=lambda: DifferenceInJ(g.space, fit.A, g, fit.added, g.excluded, g=g, is_score=True),
+    )
 
 
 def of_instruments(g: Geometry, weighting: Weighting, suspects: Sequence[int]) -> HypothesisTest:
@@ -61,9 +70,12 @@ def of_instruments(g: Geometry, weighting: Weighting, suspects: Sequence[int]) -
         )
     cov = weighting(np.hstack([g.X1, g.Z]), g.u).uncorrected()
 
-    def statistic() -> float:
+    def directions() -> tuple[Array, Array]:
         kept = complement(smaller @ qr(first_stage)[0], smaller)
-        return _difference(g, cov, kept, complement(kept, g.overidentifying), g.u, g.X_hat.vectors)
+        return kept, complement(kept, g.overidentifying)
+
+    def statistic() -> float:
+        return _difference(g, cov, *directions(), g.u, g.X_hat.vectors)
 
     return build_test(
         "C test of instruments (difference in J)",
@@ -78,4 +90,7 @@ def of_instruments(g: Geometry, weighting: Weighting, suspects: Sequence[int]) -
             many_controls_note(g.space, cov),
         ],
         obstacle=obstacle,
+        scheme=lambda: DifferenceInJ(
+            g.space, directions()[1], g, g.W[:, :0], smaller, g=g, is_score=True
+        ),
     )

@@ -5,6 +5,8 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable
 
+from ivtests.core.bootstrap.refits import GMM, Estimator
+from ivtests.core.bootstrap.schemes import Overidentification, Scheme
 from ivtests.core.covariance.choices import HC0, NONROBUST, UNADJUSTED, Covariance
 from ivtests.core.covariance.quadratic_form import quadratic_form
 from ivtests.core.estimators.estimate import EXACT_FIT
@@ -43,7 +45,28 @@ def robust_j(g: Geometry, cov: Covariance, u: Array) -> float:
     return quadratic_form(g.space, cov, g.overidentifying, u, u, g.X_hat.vectors)
 
 
-def hansen_j(g: Geometry, cov: Covariance, u: Array) -> HypothesisTest:
+def _scheme(
+    g: Geometry, estimator: Estimator | None, own_moments: bool = False
+) -> Callable[[], Scheme]:
+    def scheme() -> Scheme:
+        if estimator is None:
+            return Scheme(
+                g.space,
+                g.overidentifying,
+                g=g,
+                is_score=True,
+                remedy="A linear fit's hansen_j takes bootstrap=.",
+            )
+        return Overidentification(
+            g.space, g.overidentifying, g, g.W[:, :0], estimator, own_moments, g=g, is_score=True
+        )
+
+    return scheme
+
+
+def hansen_j(
+    g: Geometry, cov: Covariance, u: Array, estimator: Estimator | None = None
+) -> HypothesisTest:
     """The least GMM criterion with Ω from the residuals u, and no small-sample factor."""
     plain = cov.uncorrected()
 
@@ -57,13 +80,21 @@ def hansen_j(g: Geometry, cov: Covariance, u: Array) -> HypothesisTest:
         else ""
     )
     name = "Hansen's J test of overidentification"
-    return overid_test(g, name, plain, statistic, notes=notes)
+    return overid_test(
+        g, name, plain, statistic, notes=notes, scheme=_scheme(g, estimator, cov.homoskedastic)
+    )
 
 
-def gmm_j(g: Geometry, weighting: Covariance, weighted_by: Array) -> HypothesisTest:
+def gmm_j(g: Geometry, weighting: Covariance, weighted_by: Array, estimator: GMM) -> HypothesisTest:
     """J under the very weight matrix that GMM used, with any correction that it has."""
     name = "Hansen's J test of overidentification"
-    return overid_test(g, name, weighting, lambda: robust_j(g, weighting, weighted_by))
+    return overid_test(
+        g,
+        name,
+        weighting,
+        lambda: robust_j(g, weighting, weighted_by),
+        scheme=_scheme(g, estimator),
+    )
 
 
 def centred_j(g: Geometry, cov: Covariance, residuals: Array) -> HypothesisTest:
@@ -72,12 +103,14 @@ def centred_j(g: Geometry, cov: Covariance, residuals: Array) -> HypothesisTest:
     def statistic() -> float:
         return quadratic_form(g.space, cov, g.W, residuals, residuals, g.X_hat.vectors)
 
-    return overid_test(g, "Centred J test of overidentification", cov, statistic)
+    return overid_test(
+        g, "Centred J test of overidentification", cov, statistic, scheme=_scheme(g, None)
+    )
 
 
 def wooldridge_score(g: Geometry, u: Array) -> HypothesisTest:
     name = "Wooldridge's score test of overidentification"
-    return overid_test(g, name, HC0, lambda: robust_j(g, HC0, u))
+    return overid_test(g, name, HC0, lambda: robust_j(g, HC0, u), scheme=_scheme(g, None))
 
 
 def anderson_rubin(g: Geometry) -> HypothesisTest:
@@ -102,6 +135,7 @@ def overid_test(
     statistic: Callable[[], float],
     df_denom: int | None = None,
     notes: Iterable[str] = (),
+    scheme: Callable[[], Scheme] | None = None,
 ) -> HypothesisTest:
     """Build a test with k2 - G degrees of freedom."""
     obstacle = EXACT_FIT if g.exact_fit else ""
@@ -117,4 +151,5 @@ def overid_test(
         cov=cov,
         notes=[*notes, iid_note(cov, "hansen_j(cov='HC0')"), many_controls_note(g.space, cov)],
         obstacle=obstacle,
+        scheme=scheme,
     )

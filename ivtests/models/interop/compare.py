@@ -62,5 +62,5 @@ def compare(
                 column.tests.pop(EFFECTIVE_F, None)
                 column.tests = {label: (fitted._strength.kleibergen_paap_f, None), **column.tests}
                 notes += [f"{name}, {note}" for note in fitted._strength.cautions(label)]
-            notes += [f"{name}, {note}" for note in cautions_of(tests)]
+            notes += [f"{name}, {note}" for note in cautions_of(tests) + fitted._thin_notes()]
     return Comparison(columns, precision, flag("stars", stars), notes)

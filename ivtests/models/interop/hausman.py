@@ -22,7 +22,7 @@ from ivtests.models.arguments import pick_columns
 from ivtests.models.covariance_options import covariance_named
 from ivtests.models.interop.compared_fit import ComparedFit
 from ivtests.models.interop.read_fit import read_fit
-from ivtests.report.results.hypothesis_test import Contrast, HypothesisTest
+from ivtests.report.results.hypothesis_test import Contrast, HypothesisTest, amended
 
 
 @checked_keywords
@@ -138,7 +138,7 @@ def hausman(
     if not chosen.clusters:
         notes += dependence_notes(fitted, "cov=None" * bool(fitted.clusters))
     test = two_estimators.influence_test(contrast, difference, chosen, information, notes)
-    return replace(test, nobs=first.nobs)
+    return amended(test, nobs=first.nobs)
 
 
 def _names_columns(given: Any) -> bool:

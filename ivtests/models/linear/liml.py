@@ -4,8 +4,8 @@ from __future__ import annotations
 
 from typing import Any
 
+from ivtests.core.bootstrap.refits import KClass
 from ivtests.core.errors import warn
-from ivtests.core.estimators.k_class import liml_excess
 from ivtests.core.geometry import Geometry
 from ivtests.core.options import checked_methods, real_number
 from ivtests.design.data.extras import DataOptions
@@ -78,6 +78,5 @@ class IVLIML(KClassModel):
         )
         self._method = f"IV-LIML({', '.join(given)})" if given else "IV-LIML"
 
-    def _estimator(self, g: Geometry) -> tuple[str, float]:
-        kappa = 1 + liml_excess(g) if self._kappa is None else self._kappa
-        return self._method if g.G else "OLS", kappa - self._fuller / (g.n - g.L)
+    def _estimator(self, g: Geometry) -> KClass:
+        return KClass(self._kappa, self._fuller / (g.n - g.L))

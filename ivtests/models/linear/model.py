@@ -8,7 +8,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from ivtests.core.estimators.k_class import k_class, k_class_coefficients
+from ivtests.core.bootstrap.refits import KClass
+from ivtests.core.estimators.k_class import k_class, k_class_coefficients, liml_excess
 from ivtests.core.geometry import Geometry
 from ivtests.core.linalg import Array
 from ivtests.core.options import checked_methods
@@ -112,9 +113,14 @@ class LinearModel:
 class KClassModel(LinearModel):
     """A model fitted by b = [X'(I - κM_W)X]⁻¹ X'(I - κM_W)y."""
 
-    def _estimator(self, g: Geometry) -> tuple[str, float]:
-        """Return the estimator's name and κ."""
-        return "IV-2SLS" if g.G else "OLS", 1.0
+    _method = "IV-2SLS"
+
+    def _estimator(self, g: Geometry) -> KClass:
+        return KClass()
+
+    def _kappa_on(self, g: Geometry) -> float:
+        rule = self._estimator(g)
+        return (1 + liml_excess(g) if rule.kappa is None else rule.kappa) - rule.less
 
     def fit(
         self, *, cov_type: str | None = None, debiased: bool = False, **cov_config: Any
@@ -145,15 +151,16 @@ class KClassModel(LinearModel):
         def bandwidth(design: Design, kernel: str) -> float:
             g = design.geometry
             return score_bandwidth(
-                g, design.weighted, k_class_coefficients(g, self._estimator(g)[1])[1], kernel
+                g, design.weighted, k_class_coefficients(g, self._kappa_on(g))[1], kernel
             )
 
         spelling = implied_spelling(cov_type, cov_config, self._design.default_cov_type)
         config = _without_idle_options({**cov_config, "debiased": debiased})
         design, choice = read_covariance(spelling, config, self._design, bandwidth)
-        method, kappa = self._estimator(design.geometry)
-        estimate = k_class(design.geometry, choice.cov, kappa)
-        return IVResults(self._narrowed(design), design, choice, estimate, method, kappa)
+        g = design.geometry
+        method, kappa = self._method if g.G else "OLS", self._kappa_on(g)
+        estimate, refit = k_class(g, choice.cov, kappa), self._estimator(g) if g.G else KClass()
+        return IVResults(self._narrowed(design), design, choice, estimate, method, kappa, refit)
 
 
 def _without_idle_options(config: Mapping[str, Any]) -> dict[str, Any]:

@@ -28,7 +28,13 @@ from ivtests.models.covariance_options import ALL_COV_OPTIONS, implied_spelling,
 from ivtests.models.fitted import FittedModel, score_bandwidth
 from ivtests.report.formats.blocks import Block, Facts
 from ivtests.report.property_or_method import property_or_method
-from ivtests.report.results.hypothesis_test import HypothesisTest, cautions_of, grid_of_tests
+from ivtests.report.results.hypothesis_test import (
+    HypothesisTest,
+    amended,
+    cautions_of,
+    grid_of_tests,
+    stated_notes,
+)
 from ivtests.report.results.regressions import ExpandedRegression
 from ivtests.report.summary import Summary
 
@@ -231,9 +237,11 @@ class NonlinearResults(FittedModel):
         tests = self._headline_tests
         blocks: list[Block] = [Facts(facts), self._grid(), grid_of_tests(tests)]
         return Summary(
-            "Nonlinear IV Regression Results", blocks, [*self.notes, *cautions_of(tests)]
+            "Nonlinear IV Regression Results",
+            blocks,
+            [*self.notes, *self._thin_notes(), *cautions_of(tests)],
         )
 
 
 def _additive(test: HypothesisTest) -> HypothesisTest:
-    return replace(test, notes=(*test.notes, ADDITIVE_ERROR)) if test.is_defined else test
+    return amended(test, notes=(*stated_notes(test), ADDITIVE_ERROR)) if test.is_defined else test

@@ -8,11 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ivtests.core.bootstrap.refits import KClass
+from ivtests.core.bootstrap.schemes import Scheme
 from ivtests.core.covariance.choices import CovarianceChoice
-from ivtests.core.estimators.estimate import Estimate, explained_share
+from ivtests.core.estimators.estimate import explained_share
 from ivtests.core.estimators.k_class import k_class
 from ivtests.core.geometry import Geometry
 from ivtests.core.linalg import Array, qr, residual, squared_length
+from ivtests.design.formula.constraints import Constraints
 from ivtests.design.in_memory import MemoryDesign
 from ivtests.models.fitted import FittedModel
 from ivtests.report.results.regressions import Fit
@@ -30,6 +33,8 @@ class _Named(NamedTuple):
 class PanelEstimates(FittedModel):
     """One panel estimator: ``params``, ``bse``, ``pvalues``, ``conf_int`` and the Wald tests."""
 
+    _refit = KClass()
+
     def __init__(
         self,
         pooled: MemoryDesign,
@@ -44,16 +49,26 @@ class PanelEstimates(FittedModel):
         controls = zip(pooled.geometry.names.controls, pooled.geometry.X1_varies)
         constants = {name for name, varies in controls if not varies}
         self._constant = [j for j, name in enumerate(g.names.controls) if name in constants]
-        estimate = k_class(g, choice.cov)
+        estimate = self._shifted = k_class(g, choice.cov)
+        self._undo = np.eye(g.k)
         if self._constant and shift.any():
             level = pooled.columns([g.names.controls[self._constant[0]]])[0, 0]
-            estimate = _about_zero(estimate, self._constant[0], shift / level)
+            # Only the constant's coefficient feels a change of the columns' origins.
+            self._undo[self._constant[0]] -= shift[:-1] / level
+            params = self._undo @ estimate.params
+            params[self._constant[0]] += shift[-1] / level
+            estimate = replace(estimate, params=params, bread=self._undo @ estimate.bread)
         model = _Named(g.names.outcome, list(g.names.regressors), pooled.formula)
         super().__init__(model, pooled, choice, estimate)
 
     @property
     def _geometry(self) -> Geometry:
         return self._transformed
+
+    def _scheme(self, constraints: Constraints) -> Scheme:
+        matrix = constraints.matrix @ self._undo
+        gaps = constraints.matrix @ self._estimate.params - constraints.values
+        return super()._scheme(Constraints(matrix, matrix @ self._shifted.params - gaps))
 
     @property
     def method(self) -> str:
@@ -77,12 +92,4 @@ class PanelEstimates(FittedModel):
         fit = Fit(
             title, self._geometry.names.outcome, self.nobs, self.df_resid, self.rsquared, covariance
         )
-        return Summary(title, [fit.facts(), self._grid()], self.notes)
-
-
-def _about_zero(estimate: Estimate, constant: int, shift: Array) -> Estimate:
-    """Undo a change of the columns' origins, which only the constant's coefficient feels."""
-    undo, params = np.eye(len(estimate.params)), estimate.params.copy()
-    undo[constant] -= shift[:-1]
-    params[constant] += shift[-1]
-    return replace(estimate, params=undo @ params, bread=undo @ estimate.bread)
+        return Summary(title, [fit.facts(), self._grid()], [*self.notes, *self._thin_notes()])

@@ -15,13 +15,14 @@ from ivtests.core.errors import CollinearityWarning, OptionError, listing, warn
 from ivtests.core.estimators.panel import PanelSpaces
 from ivtests.core.identify import assemble, near_collinearity
 from ivtests.core.linalg import column_lengths
-from ivtests.core.options import checked_methods, choice
+from ivtests.core.options import Seed, checked_methods, choice
 from ivtests.core.rows import Grouping, choose_shift
 from ivtests.design.data.memory_limit import require_room
 from ivtests.design.from_panel import PanelDesign
 from ivtests.design.in_memory import singleton_note
 from ivtests.inference.exogeneity import panel
 from ivtests.inference.notes import flag_dependence
+from ivtests.models.arguments import read_bootstrap
 from ivtests.models.covariance_options import covariance_for_test, on_rows
 from ivtests.models.panel.estimates import PanelEstimates
 from ivtests.report.formats.blocks import Facts, Grid
@@ -30,6 +31,7 @@ from ivtests.report.results.comparison import Column, coefficient_rows
 from ivtests.report.results.hypothesis_test import (
     Contrast,
     HypothesisTest,
+    amended,
     cautions_of,
     grid_of_tests,
 )
@@ -146,10 +148,16 @@ class PanelResults(Report):
             "within",
             tuple(within),
         )
-        return replace(test, _contrast=contrast)
+        return amended(test, _contrast=contrast)
 
     def hausman(
-        self, *, variant: int | None = None, null: str = "random", clusters: Any = None
+        self,
+        *,
+        variant: int | None = None,
+        null: str = "random",
+        clusters: Any = None,
+        bootstrap: int | bool | None = None,
+        rng: Seed = None,
     ) -> HypothesisTest:
         """Test random effects, or pooled OLS, against the within estimator.
 
@@ -167,6 +175,10 @@ class PanelResults(Report):
             With ``"pooled"``, the homoskedastic F test of adding the entity means to pooled OLS.
         clusters : str or array, optional
             Clusters that contain the entities. By default the fit's, if they do, else the entities.
+        bootstrap : int or bool, optional
+            Take the p-value from this many wild bootstrap draws; True means 9,999.
+        rng : int or numpy.random.Generator, optional
+            The bootstrap's seed.
 
         Returns
         -------
@@ -178,15 +190,19 @@ class PanelResults(Report):
         if null == "pooled" and variant is not None:
             raise OptionError("variant= is for null='random'; the pooled test has one form.")
         is_robust = null == "random" and variant is None
-        if clusters is not None and not is_robust:
-            raise OptionError("clusters= is for the default test; this one assumes i.i.d. errors.")
-        used = Covariance("cluster", clusters=self._clusters(clusters)) if is_robust else NONROBUST
+        request, used = read_bootstrap(bootstrap, rng, self._pooled), NONROBUST
+        if is_robust:
+            used = Covariance("cluster", True, clusters=self._clusters(clusters), bootstrap=request)
+        elif clusters is not None or request is not None:
+            raise OptionError(
+                "clusters= and bootstrap= are for the default test; this one assumes i.i.d. errors."
+            )
         if null == "pooled":
             test = panel.pooled(self._spaces)
         elif obstacle := self._spaces.obstacle_to_random_effects:
             test = panel.without_random_effects(self._spaces, obstacle)
         elif variant is None:
-            test = panel.robust(self._spaces, used.clusters)
+            test = panel.robust(self._spaces, used)
         else:
             test = panel.classical(self._spaces, variant)
         test = flag_dependence(test, self._cov_choice.cov, "" if is_robust else "hausman()", used)
@@ -230,7 +246,7 @@ class PanelResults(Report):
             test = panel.woutersen_hausman_pooled(self._spaces)
         else:
             test = panel.woutersen_hausman_random(self._spaces)
-            test = replace(test, related=(self.hausman(),)) if test.is_defined else test
+            test = amended(test, related=(self.hausman(),)) if test.is_defined else test
         return self._with_contrast(flag_dependence(test, self._cov_choice.cov, "hausman()"), null)
 
     @property
@@ -263,6 +279,13 @@ class PanelResults(Report):
             "Standard errors in parentheses.",
             *(note for fit in fits for note in fit.notes),
             *cautions_of(tests),
+            *self.within._thin_notes(),
+            *[
+                f"Hausman: {note}"
+                for t in tests.values()
+                for note in t.notes
+                if "bootstrap=" in note
+            ][:1],
             *(f"Covariance of the test: {t.covariance}." for t in tests.values() if t.is_defined),
         ]
         return Summary(

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from ivtests.core.linalg import Array
-from ivtests.report.formats.numbers import p_value, percent
+from ivtests.report.formats.numbers import percent
 from ivtests.report.results.hypothesis_test import HypothesisTest
 
 Intervals = Sequence[tuple[float, float]]
@@ -33,10 +33,11 @@ def _plain(name: str) -> str:
 
 
 def null_distribution(
-    ax: Any, draws: Array, test: HypothesisTest, label: str, law: str, exact: float
+    ax: Any, draws: Array, test: HypothesisTest, labels: tuple[str, str, str], pvalue: str
 ) -> Any:
-    ax = axis(ax)
-    draws = draws[~np.isnan(draws)]
+    """`labels` names the axis, the plot and the draws."""
+    ax, (label, title, source) = axis(ax), labels
+    draws = draws[np.isfinite(draws)]
     usual = float(np.quantile(draws, 0.995, method="lower"))
     right = 1.1 * min(max(usual, test.statistic), 4 * usual)
     edges = np.linspace(0, right, 41)
@@ -47,15 +48,16 @@ def null_distribution(
         edges[1],
         align="edge",
         color="0.8",
-        label=f"simulated, {_plain(law)} errors",
+        label=_plain(source),
     )
     grid = np.linspace(edges[1] / 4, right, 300)
-    ax.plot(grid, test.dist.pdf(grid), label=f"textbook law, {test.dist_name}")
+    if test.dist is not None:
+        ax.plot(grid, test.dist.pdf(grid), label=f"textbook law, {test.dist_name}")
     beyond = ", beyond the axis" if test.statistic > right else ""
-    observed = f"observed {test.statistic:.3g}{beyond} (Monte Carlo p = {p_value(exact)})"
+    observed = f"observed {test.statistic:.3g}{beyond} ({pvalue})"
     ax.axvline(min(test.statistic, 0.995 * right), color="C3", linestyle="--", label=observed)
     ax.set(xlim=(0, right), ylim=(0, 1.3 * heights.max()), xlabel=label, ylabel="density")
-    ax.set_title(f"{label} under exogeneity")
+    ax.set_title(_plain(title))
     ax.legend()
     return ax
 

@@ -9,7 +9,15 @@ from ivtests.report.formats.blocks import Block, Facts, Grid, Notes
 
 WIDTH = 78
 _RULE = "=" * WIDTH
-_OWN_LINE = ("Null hypothesis", "Covariance", "Endogenous", "Instruments", "Confidence set")
+_OWN_LINE = (
+    "Null hypothesis",
+    "Covariance",
+    "Bootstrap",
+    "Endogenous",
+    "Instruments",
+    "Confidence set",
+    "Textbook set",
+)
 _HALF = 37
 _LEAST_LABEL = 12
 _MOST_CELL = 30

@@ -29,6 +29,8 @@ class ConfidenceSet(Report):
     alpha : float
         One less the confidence level.
     covariance : str
+    bootstrap : str
+        The number of draws and what drew the signs, if the bootstrap test was inverted.
     """
 
     method: str
@@ -39,6 +41,8 @@ class ConfidenceSet(Report):
     _intervals: tuple[tuple[float, float], ...]
     _pvalue: Callable[[float], float] | None = None
     _estimate_and_unit: tuple[float, float] = (0.0, 1.0)
+    bootstrap: str = ""
+    _textbook: ConfidenceSet | None = None
 
     @property
     def intervals(self) -> list[tuple[float, float]]:
@@ -108,6 +112,8 @@ class ConfidenceSet(Report):
             ("Covariance", self.covariance),
             ("Confidence set", self._text()),
         ]
+        if self._textbook is not None:
+            facts += [("Bootstrap", self.bootstrap), ("Textbook set", self._textbook._text())]
         return Summary(
             f"{self.method} confidence set, robust to weak instruments", [Facts(facts)], self.notes
         )

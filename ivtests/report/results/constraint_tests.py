@@ -2,23 +2,35 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
+from ivtests.core.errors import UnsupportedError
 from ivtests.core.estimators.estimate import Estimate
 from ivtests.core.linalg import Array
-from ivtests.report.formats.blocks import Facts
+from ivtests.report.formats.blocks import Facts, Grid
+from ivtests.report.formats.numbers import number, p_value, ratio
 from ivtests.report.results.coefficients import CoefficientReport
+from ivtests.report.results.hypothesis_test import HypothesisTest
 from ivtests.report.summary import Summary
 
 
 class ConstraintTests(CoefficientReport):
     """A t or z test of each of several linear constraints, with statsmodels' attribute names."""
 
-    def __init__(self, estimate: Estimate, df: int | None, values: Array, covariance: str) -> None:
+    def __init__(
+        self,
+        estimate: Estimate,
+        df: int | None,
+        values: Array,
+        covariance: str,
+        squared: Sequence[HypothesisTest] = (),
+    ) -> None:
         super().__init__(estimate, df)
-        self._values = values
-        self._covariance = covariance
+        self._values, self._covariance, self._squared = values, covariance, tuple(squared)
 
     @property
     def _ratios(self) -> Array:
@@ -69,16 +81,99 @@ class ConstraintTests(CoefficientReport):
     @property
     def notes(self) -> tuple[str, ...]:
         """What a reader should know before using the figures."""
-        return tuple(self._error_notes())
+        tests = [
+            (name, test)
+            for name, test in zip(self._estimate.names, self._squared)
+            if test.is_defined
+        ]
+        lead = "{}: " if len(self._squared) > 1 else ""
+        return (
+            *self._error_notes(),
+            *(lead.format(name) + note for name, test in tests for note in test.notes),
+        )
 
     def summary_frame(self) -> pd.DataFrame:
         """Return `to_frame`, under statsmodels' name."""
         return self.to_frame()
 
     def _summarise(self) -> Summary:
-        facts = [
+        return Summary("Test for Constraints", [Facts(self._facts()), self._grid()], self.notes)
+
+    def _facts(self) -> list[tuple[str, str]]:
+        return [
             ("Null hypothesis", self.null),
             ("Covariance", self._covariance),
             ("Distribution", self.dist_name),
         ]
-        return Summary("Test for Constraints", [Facts(facts), self._grid()], self.notes)
+
+
+class BootstrapConstraintTests(ConstraintTests):
+    """`ConstraintTests` whose p-values, and intervals, are the wild bootstrap's."""
+
+    def __init__(
+        self,
+        estimate: Estimate,
+        df: int | None,
+        values: Array,
+        covariance: str,
+        squared: Sequence[Any],
+        limits: Callable[[float], Array],
+    ) -> None:
+        super().__init__(estimate, df, values, covariance, squared)
+        self._invert: Callable[[float], Array] | None = limits
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**super().__getstate__(), "_invert": None}
+
+    @property
+    def pvalues(self) -> pd.Series:
+        """The bootstrap's two-sided p-values."""
+        return self._series(np.array([test.pvalue for test in self._squared]), "pvalue")
+
+    @property
+    def textbook_pvalue(self) -> Array | float:
+        """The p-value under the t or normal law: a float for one constraint, else an array."""
+        return super().pvalues.to_numpy().squeeze()[()]
+
+    @property
+    def null_distribution(self) -> pd.Series | pd.DataFrame:
+        """The squared t ratio in each draw, with a column for each of several constraints."""
+        draws = {
+            n: getattr(t, "null_distribution", np.nan)
+            for n, t in zip(self._estimate.names, self._squared)
+        }
+        return pd.DataFrame(draws).squeeze(axis=1)
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the first constraint's squared t ratio, with its bootstrap and textbook laws."""
+        first: Any = self._squared[0]
+        if not first.is_defined:
+            raise UnsupportedError(first.notes[0])
+        return first.plot(ax)
+
+    def _limits(self, alpha: float) -> tuple[Array, Array]:
+        if self._invert is None:
+            raise UnsupportedError(
+                "A bootstrap interval needs the fit, which a copy of a test lacks."
+            )
+        lower, upper = self._invert(alpha).T
+        return lower, upper
+
+    def to_frame(self) -> pd.DataFrame:
+        """Return a row per constraint: estimate, error, ratio, and both p-values."""
+        columns = {name: getattr(self, name) for name in ("params", "bse", "tvalues", "pvalues")}
+        return pd.DataFrame(columns).assign(textbook_pvalues=self.textbook_pvalue)
+
+    def _facts(self) -> list[tuple[str, str]]:
+        drawn = [getattr(test, "bootstrap", "") for test in self._squared]
+        return [*super()._facts()[:2], ("Bootstrap", max(drawn)), ("Textbook law", self.dist_name)]
+
+    def _grid(self, alpha: float = 0.05, names: Sequence[str] | None = None) -> Grid:
+        columns = {
+            "coef": map(number, self.effect),
+            "std err": map(number, self.sd),
+            "t" if self.use_t else "z": map(ratio, self._ratios),
+            "textbook p": map(p_value, np.ravel(self.textbook_pvalue)),
+            "bootstrap p": map(p_value, self.pvalues),
+        }
+        return Grid.of_columns(self._estimate.names, columns)

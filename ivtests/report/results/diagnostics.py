@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from ivtests.core.options import checked_keywords
+from ivtests.report.deferred import Deferred
 from ivtests.report.formats import plots
 from ivtests.report.formats.blocks import Facts, Grid
 from ivtests.report.results.hypothesis_test import HypothesisTest, frame_of_tests, grid_of_tests
@@ -41,8 +42,9 @@ class Diagnostics(Report):
     notes: tuple[str, ...]
     covariance: str
     _tests: dict[str, HypothesisTest]
-    _estimates: dict[str, tuple[float, plots.Intervals]]
+    _estimates: Deferred[dict[str, tuple[float, plots.Intervals]]]
     _axis_label: str
+    _read: dict[str, HypothesisTest]
 
     @property
     def relevance(self) -> HypothesisTest:
@@ -60,9 +62,13 @@ class Diagnostics(Report):
         return [*self._tests.values()][2]
 
     def to_frame(self) -> pd.DataFrame:
-        """Return a row for each question, with its test and its ``reading``."""
-        frame = frame_of_tests(dict(zip(map(str.lower, QUESTIONS), self._tests.values())))
-        return frame.assign(test=list(self._tests), reading=self.readings)
+        """Return a row for each question, with its test and its ``reading``.
+
+        If the bootstrap ran, there are also ``textbook_pvalue`` and ``bootstrap_pvalue``.
+        """
+        frame = frame_of_tests(dict(zip(map(str.lower, QUESTIONS), self._read.values())))
+        pvalues = [test.pvalue for test in self._tests.values()]
+        return frame.assign(pvalue=pvalues, test=list(self._tests), reading=self.readings)
 
     @checked_keywords
     def plot(self, ax: Any = None) -> Any:
@@ -76,7 +82,7 @@ class Diagnostics(Report):
         -------
         matplotlib.axes.Axes
         """
-        return plots.intervals_side_by_side(ax, self._estimates, self._axis_label)
+        return plots.intervals_side_by_side(ax, self._estimates(), self._axis_label)
 
     def _summarise(self) -> Summary:
         header = Facts(
@@ -84,5 +90,5 @@ class Diagnostics(Report):
         )
         readings = Facts(list(zip(QUESTIONS, self.readings)))
         return Summary(
-            "Model diagnostics", [header, headline_grid(self._tests), readings], self.notes
+            "Model diagnostics", [header, headline_grid(self._read), readings], self.notes
         )

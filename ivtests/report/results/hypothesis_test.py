@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeVar
 
 import pandas as pd
 
@@ -31,6 +31,22 @@ class Contrast(NamedTuple):
             self.consistent_label: self.consistent,
             "difference": tuple(c - e for c, e in zip(self.consistent, self.efficient)),
         }
+
+
+class _Notes:
+    """A test's notes. Those that take a pass over the rows are written when first read."""
+
+    def __get__(self, test: Any, owner: type | None = None) -> tuple[str, ...]:
+        if test is None:
+            return ()
+        state = vars(test)
+        if state["_later_notes"] is not None:
+            notes = tuple(dict.fromkeys((*state["_later_notes"](), *state["notes"])))
+            state.update(notes=notes, _later_notes=None)
+        return tuple(state["notes"])
+
+    def __set__(self, test: Any, notes: tuple[str, ...]) -> None:
+        vars(test)["notes"] = notes
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -65,10 +81,15 @@ class HypothesisTest(Report):
     df_denom: int | None
     covariance: str
     nobs: int
-    notes: tuple[str, ...] = ()
+    notes: _Notes = _Notes()
     related: tuple[HypothesisTest, ...] = ()
     _contrast: Contrast | None = None
     _law: str = ""
+    _later_notes: Callable[[], tuple[str, ...]] | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Written now, since a pickle must not hold the rows.
+        return {**super().__getstate__(), "notes": self.notes, "_later_notes": None}
 
     @property
     def stat(self) -> float:
@@ -155,15 +176,45 @@ class HypothesisTest(Report):
         return Summary(self.name, blocks, self.notes)
 
 
+Test = TypeVar("Test", bound=HypothesisTest)
+
+
+def amended(test: Test, **changes: Any) -> Test:
+    """Like `dataclasses.replace`, but notes that are still unwritten stay so."""
+    return type(test)(**{**vars(test), **changes})
+
+
+def stated_notes(test: HypothesisTest) -> tuple[str, ...]:
+    """Return the notes that are written already."""
+    return tuple(vars(test)["notes"])
+
+
+def textbook_pvalue(test: HypothesisTest) -> float:
+    return float(getattr(test, "textbook_pvalue", test.pvalue))
+
+
+def _bootstrap_pvalues(tests: Mapping[str, HypothesisTest]) -> list[float] | None:
+    drawn = [hasattr(test, "bootstrap") for test in tests.values()]
+    return (
+        [t.pvalue if is_drawn else math.nan for t, is_drawn in zip(tests.values(), drawn)]
+        if any(drawn)
+        else None
+    )
+
+
 def grid_of_tests(tests: Mapping[str, HypothesisTest], title: str = "") -> Grid:
     """Return a row for each test."""
-    rows = [
-        (label, number(test.statistic), test.dist_name, p_value(test.pvalue))
+    rows: list[tuple[str, ...]] = [
+        (label, number(test.statistic), test.dist_name, p_value(textbook_pvalue(test)))
         if test.is_defined
         else (label, "", "undefined" if test.df else "not testable", "")
         for label, test in tests.items()
     ]
-    return Grid(("", "statistic", "distribution", "p-value"), rows, title)
+    drawn = _bootstrap_pvalues(tests)
+    if drawn is None:
+        return Grid(("", "statistic", "distribution", "p-value"), rows, title)
+    rows = [(*row, "" if math.isnan(p) else p_value(p)) for row, p in zip(rows, drawn)]
+    return Grid(("", "statistic", "law", "textbook p", "bootstrap p"), rows, title)
 
 
 def frame_of_tests(tests: Mapping[str, HypothesisTest]) -> pd.DataFrame:
@@ -173,7 +224,13 @@ def frame_of_tests(tests: Mapping[str, HypothesisTest]) -> pd.DataFrame:
         for t in tests.values()
     ]
     columns = ["statistic", "pvalue", "distribution", "df", "df_denom", "covariance", "null"]
-    return pd.DataFrame(rows, index=list(tests), columns=columns)
+    frame = pd.DataFrame(rows, index=list(tests), columns=columns)
+    drawn = _bootstrap_pvalues(tests)
+    if drawn is None:
+        return frame
+    return frame.assign(
+        textbook_pvalue=[*map(textbook_pvalue, tests.values())], bootstrap_pvalue=drawn
+    )
 
 
 def reasons_undefined(tests: Mapping[str, HypothesisTest]) -> list[str]:
@@ -187,5 +244,12 @@ def reasons_undefined(tests: Mapping[str, HypothesisTest]) -> list[str]:
 
 def cautions_of(tests: Mapping[str, HypothesisTest]) -> list[str]:
     """Return what a table that shows only the tests' figures must still say of them."""
-    doubtful = [label for label, test in tests.items() if DOUBT in test.notes]
+    doubtful = [label for label, test in tests.items() if DOUBT in stated_notes(test)]
     return reasons_undefined(tests) + [f"{'; '.join(doubtful)}: {DOUBT}"] * bool(doubtful)
+
+
+THIN = "Thin design"
+
+
+def is_thin(test: HypothesisTest) -> bool:
+    return any(note.startswith(THIN) for note in test.notes)

@@ -89,9 +89,9 @@ class MonteCarloTest(HypothesisTest):
         row, test = list(self._textbook).index(statistic), self._textbook[statistic]
         if not test.is_defined:
             raise UnsupportedError(test.notes[0])
-        return plots.null_distribution(
-            ax, self._draws[row], test, statistic, self.error_law, self._mc_pvalues[row]
-        )
+        labels = statistic, f"{statistic} under exogeneity", f"simulated, {self.error_law} errors"
+        pvalue = f"Monte Carlo p = {p_value(self._mc_pvalues[row])}"
+        return plots.null_distribution(ax, self._draws[row], test, labels, pvalue)
 
     def _summarise(self) -> Summary:
         if not self.is_defined:

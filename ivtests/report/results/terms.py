@@ -54,7 +54,13 @@ class TermTests(Report):
         return Summary(
             "Joint tests by term",
             [facts, grid_of_tests(self._tests)],
-            cautions_of(self._tests),
+            cautions_of(self._tests)
+            + [
+                f"{term}, in f_test: {note}"
+                for term, test in self._tests.items()
+                for note in test.notes
+                if "bootstrap=" in note
+            ][:3],
         )
 
 

@@ -13,13 +13,22 @@ from ivtests.core.linalg import Array
 from ivtests.report.formats.blocks import Block, Facts, Grid
 from ivtests.report.formats.numbers import number, percent
 from ivtests.report.pandas_index import pandas_index
-from ivtests.report.results.hypothesis_test import HypothesisTest, grid_of_tests, reasons_undefined
+from ivtests.report.results.hypothesis_test import (
+    HypothesisTest,
+    grid_of_tests,
+    is_thin,
+    reasons_undefined,
+)
 from ivtests.report.summary import Report, Summary
 
 _COLUMNS = ("f", "sw_f", "partial_r2", "shea_r2")
 NOT_IDENTIFIED = (
     "Underidentification is not rejected at 5%: treat the model as not identified, however large "
     "each first-stage F is."
+)
+NOT_SHOWN_IDENTIFIED = (
+    "Underidentification is not rejected at 5%. On this thin design that test has little power, so "
+    "the data cannot show that the model is identified."
 )
 
 
@@ -80,7 +89,11 @@ class WeakInstruments(Report):
     def notes(self) -> tuple[str, ...]:
         """What a reader should know before using the figures."""
         test, notes = self.underidentification, list(self._reasons)
-        notes += [NOT_IDENTIFIED] if test.pvalue > 0.05 else []
+        notes += (
+            [NOT_SHOWN_IDENTIFIED if is_thin(test) else NOT_IDENTIFIED]
+            if test.pvalue > 0.05
+            else []
+        )
         notes += test.notes if test.is_defined else reasons_undefined({"The LM test": test})
         if len(self._names) > 1:
             notes.append("The effective F is defined for one endogenous regressor only.")
@@ -115,6 +128,8 @@ class WeakInstruments(Report):
             ("Effective F", number(self.effective_f)),
             ("No. Observations", f"{self.underidentification.nobs:,}"),
         ]
+        if hasattr(self.underidentification, "bootstrap"):
+            facts.append(("Bootstrap", self.underidentification.bootstrap))
         header = ("F", "Sanderson-Windmeijer F", "partial R2", "Shea R2")
         columns = {name: map(number, column) for name, column in zip(header, self._first_stage.T)}
         blocks: list[Block] = [

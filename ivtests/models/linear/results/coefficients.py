@@ -5,7 +5,7 @@ from __future__ import annotations
 from typing import Any
 
 from ivtests.core.errors import UnsupportedError
-from ivtests.core.options import checked_methods, choice, probability
+from ivtests.core.options import Seed, checked_methods, choice, probability
 from ivtests.inference.coefficients import by_term, weak_iv_sets, weak_iv_tests
 from ivtests.models.arguments import per_regressor
 from ivtests.models.covariance_options import ALL_COV_OPTIONS
@@ -20,7 +20,14 @@ class CoefficientMethods(LinearFit):
     """What can be said of the effect?"""
 
     def weak_iv_test(
-        self, value: Any = 0, *, method: str = "ar", cov: str | None = None, **cov_config: Any
+        self,
+        value: Any = 0,
+        *,
+        method: str = "ar",
+        cov: str | None = None,
+        bootstrap: int | bool | None = None,
+        rng: Seed = None,
+        **cov_config: Any,
     ) -> HypothesisTest:
         r"""Test the endogenous regressors' coefficients, however weak the instruments are.
 
@@ -38,6 +45,10 @@ class CoefficientMethods(LinearFit):
             instruments, and need homoskedastic errors and one regressor.
         cov : str, optional
             Any covariance that ``fit`` takes, with its options. By default, the fit's.
+        bootstrap : int or bool, optional
+            Take the p-value from this many wild bootstrap draws; True means 9,999.
+        rng : int or numpy.random.Generator, optional
+            The bootstrap's seed.
 
         Returns
         -------
@@ -45,12 +56,19 @@ class CoefficientMethods(LinearFit):
         """
         choice("method", method, weak_iv_tests.METHODS)
         values = per_regressor(value, self._geometry.names.endogenous, "value")
-        chosen = self._covariance(cov, cov_config).cov
+        chosen = self._covariance(cov, cov_config, bootstrap, rng).cov
         test = weak_iv_tests.weak_iv_test(self._geometry, chosen, values, method)
         return self._flag_dependence(test, "weak_iv_test()", chosen)
 
     def weak_iv_confidence_set(
-        self, alpha: float = 0.05, *, method: str = "ar", cov: str | None = None, **cov_config: Any
+        self,
+        alpha: float = 0.05,
+        *,
+        method: str = "ar",
+        cov: str | None = None,
+        bootstrap: int | bool | None = None,
+        rng: Seed = None,
+        **cov_config: Any,
     ) -> ConfidenceSet:
         """Return the values of the one endogenous coefficient that `weak_iv_test` does not reject.
 
@@ -61,7 +79,7 @@ class CoefficientMethods(LinearFit):
         ----------
         alpha : float
             One less the confidence level.
-        method, cov
+        method, cov, bootstrap, rng
             As in `weak_iv_test`.
 
         Returns
@@ -69,7 +87,7 @@ class CoefficientMethods(LinearFit):
         ConfidenceSet
         """
         choice("method", method, weak_iv_tests.METHODS)
-        chosen = self._covariance(cov, cov_config).cov
+        chosen = self._covariance(cov, cov_config, bootstrap, rng).cov
         return weak_iv_sets.confidence_set(
             self._geometry, chosen, probability("alpha", alpha), method
         )
@@ -85,7 +103,11 @@ class CoefficientMethods(LinearFit):
         TermTests
         """
         return by_term.term_tests(
-            self._geometry.space, self._estimate, self._design.layout.terms, self._t_df
+            self._geometry.space,
+            self._estimate,
+            self._design.layout.terms,
+            self._t_df,
+            self._scheme,
         )
 
     def variance_decomposition(self, base: Any = None) -> VarianceDecomposition:

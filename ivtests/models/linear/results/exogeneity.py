@@ -25,7 +25,7 @@ from ivtests.models.arguments import ColumnNames, finite_numbers, first_stage_sl
 from ivtests.models.covariance_options import ALL_COV_OPTIONS
 from ivtests.models.linear.results.fit import LinearFit
 from ivtests.report.property_or_method import property_or_method
-from ivtests.report.results.hypothesis_test import HypothesisTest
+from ivtests.report.results.hypothesis_test import HypothesisTest, amended
 from ivtests.report.results.monte_carlo import MonteCarloTest
 from ivtests.report.results.power import ConditionalPower, PowerAnalysis
 from ivtests.report.results.regressions import ExpandedRegression, RegressionReport
@@ -45,6 +45,8 @@ class ExogeneityMethods(LinearFit):
         form: str = "matrix",
         variables: ColumnNames = None,
         variant: int | None = None,
+        bootstrap: int | bool | None = None,
+        rng: Seed = None,
         **cov_config: Any,
     ) -> HypothesisTest:
         r"""Test exogeneity by comparing 2SLS with OLS, under any covariance.
@@ -67,6 +69,10 @@ class ExogeneityMethods(LinearFit):
         variant : {1, 2, 3}, optional
             A classical statistic for i.i.d. errors. H1 uses each estimator's own error variance,
             H2 that of 2SLS, and H3 (Durbin's) that of OLS.
+        bootstrap : int or bool, optional
+            Take the p-value from this many wild bootstrap draws; True means 9,999.
+        rng : int or numpy.random.Generator, optional
+            The bootstrap's seed.
         **cov_config
             ``clusters``, ``kernel``, ``bandwidth``, ``debiased`` or ``cov_kwds``, as in ``fit``.
 
@@ -75,11 +81,19 @@ class ExogeneityMethods(LinearFit):
         HypothesisTest
         """
         choice("form", form, ("matrix", "regression"))
-        chosen, subset = self._covariance(cov, cov_config).cov, self._subset(variables)
+        chosen, subset = (
+            self._covariance(cov, cov_config, bootstrap, rng).cov,
+            self._subset(variables),
+        )
         if variant is None:
             test = hausman.hausman_matrix if form == "matrix" else hausman.hausman_regression
             return self._flag_dependence(test(self._geometry, chosen, subset), "hausman()", chosen)
         choice("variant", variant, (1, 2, 3))
+        if chosen.bootstrap is not None:
+            raise UnsupportedError(
+                "variant= picks a classical statistic for i.i.d. errors, which has no wild "
+                "bootstrap. Leave it out, or use mc_exogeneity for an exact p-value."
+            )
         if form != "matrix" or ((cov is not None or cov_config) and not chosen.homoskedastic):
             raise OptionError(
                 "variant= picks a classical statistic for i.i.d. errors, so it does not go with a "
@@ -159,24 +173,31 @@ class ExogeneityMethods(LinearFit):
         MonteCarloTest
         """
         law, reps = error_law(dist), replications("reps", reps, 40 + 8 * self._geometry.r)
-        return self._flag_dependence(
-            monte_carlo.mc_exogeneity(self._geometry, law, reps, generator(rng)), "hausman()"
-        )
+        test = monte_carlo.mc_exogeneity(self._geometry, law, reps, generator(rng))
+        if self._design.weighted and test.is_defined:
+            test = amended(test, notes=(monte_carlo.WEIGHTED, *test.notes))
+        return self._flag_dependence(test, "hausman()")
 
     @property_or_method
     def wooldridge_score(self) -> HypothesisTest:
         """Return Wooldridge's robust score test of exogeneity, which is ``hausman(cov="HC0")``."""
-        return replace(self.hausman("HC0"), name="Wooldridge's score test of exogeneity")
+        return amended(self.hausman("HC0"), name="Wooldridge's score test of exogeneity")
 
     @property_or_method
     def wooldridge_regression(self) -> HypothesisTest:
         """Return Wooldridge's regression test, which is ``hausman(form="regression")``."""
-        return replace(
+        return amended(
             self.hausman(form="regression"), name="Wooldridge's regression test of exogeneity"
         )
 
     def woutersen_hausman(
-        self, cov: str | None = None, *, information: Any = None, **cov_config: Any
+        self,
+        cov: str | None = None,
+        *,
+        information: Any = None,
+        bootstrap: int | bool | None = None,
+        rng: Seed = None,
+        **cov_config: Any,
     ) -> HypothesisTest:
         r"""Test exogeneity with Hausman's contrast and a variance that can be smaller.
 
@@ -195,6 +216,10 @@ class ExogeneityMethods(LinearFit):
         information : str or array, optional
             What S holds beside the regressors and instruments, as a formula's right-hand side or
             as values. By default, each endogenous regressor times each instrument.
+        bootstrap : int or bool, optional
+            Take the p-value from this many wild bootstrap draws; True means 9,999.
+        rng : int or numpy.random.Generator, optional
+            The bootstrap's seed.
 
         Returns
         -------
@@ -202,9 +227,9 @@ class ExogeneityMethods(LinearFit):
             Its ``related`` holds Hausman's test, and the joint Wald test of the first-stage
             residuals and the added columns.
         """
-        chosen = beside = self._covariance(cov, cov_config).cov
+        chosen = beside = self._covariance(cov, cov_config, bootstrap, rng).cov
         if cov is None and chosen.kind == "hc" and not chosen.leverage_power:
-            chosen = Covariance("hc", leverage_power=1)
+            chosen = Covariance("hc", leverage_power=1, bootstrap=chosen.bootstrap)
         design = self._design.in_memory("woutersen_hausman")
         extra = (
             design.products() if information is None else information_columns(information, design)

@@ -8,6 +8,7 @@ from typing import Any
 
 import pandas as pd
 
+from ivtests.core.bootstrap.schemes import Scheme
 from ivtests.core.covariance.choices import NONROBUST, CovarianceChoice
 from ivtests.core.covariance.quadratic_form import added_wald
 from ivtests.core.estimators.estimate import explained_share
@@ -57,7 +58,14 @@ class FirstStageResults(Report):
                 return added_wald(g.space, cov, B, v, g.W) / (g.k2 if cov.homoskedastic else 1)
 
             return build_test(
-                "First stage", null, statistic, B.shape[1], df_denom, space=g.space, cov=cov
+                "First stage",
+                null,
+                statistic,
+                B.shape[1],
+                df_denom,
+                space=g.space,
+                cov=cov,
+                scheme=lambda: Scheme(g.space, B, g=g, remedy="weak_instruments takes bootstrap=."),
             )
 
         test = test_of(g.excluded)

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ivtests.core.bootstrap.refits import Estimator, KClass
 from ivtests.core.covariance.choices import CovarianceChoice
 from ivtests.core.distributions import upper_tail
 from ivtests.core.estimators.estimate import EXACT_FIT, Estimate, explained_share
@@ -35,9 +36,10 @@ class LinearFit(FittedModel):
         estimate: Estimate,
         method: str,
         kappa: float | None,
+        refit: Estimator | None = KClass(),
     ) -> None:
         super().__init__(model, design, choice, estimate)
-        self._method, self._kappa = method, kappa
+        self._method, self._kappa, self._refit = method, kappa, refit
 
     def _subset(self, variables: ColumnNames) -> list[int] | None:
         if variables is None or not self._geometry.G:
@@ -138,7 +140,9 @@ class LinearFit(FittedModel):
                 name, null, float, 0, space=g.space, cov=self._cov_choice.cov, obstacle=obstacle
             )
         constraints = Constraints(slopes, np.zeros(len(slopes)))
-        return wald.wald_test(g.space, self._estimate, constraints, self._t_df, name, null)
+        return wald.wald_test(
+            g.space, self._estimate, constraints, self._t_df, name, null, self._scheme
+        )
 
     @property
     def fvalue(self) -> float:

@@ -9,15 +9,17 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from ivtests.core.covariance.choices import Covariance, CovarianceChoice
+from ivtests.core.bootstrap.refits import GMM
+from ivtests.core.covariance.choices import Bootstrap, Covariance, CovarianceChoice
 from ivtests.core.covariance.quadratic_form import whitener
 from ivtests.core.covariance.sandwich import meat
 from ivtests.core.errors import UndefinedStatistic, UnsupportedError, warn
 from ivtests.core.estimators.estimate import Estimate
 from ivtests.core.linalg import Array
-from ivtests.core.options import checked_methods
+from ivtests.core.options import Seed, checked_methods
 from ivtests.design.design import Design
 from ivtests.inference.validity import difference_in_j, sargan_hansen
+from ivtests.models.arguments import read_bootstrap
 from ivtests.models.covariance_options import ALL_COV_OPTIONS, options_of
 from ivtests.models.linear.gmm_weights import MomentCovariance
 from ivtests.models.linear.results.iv_results import IVResults
@@ -53,7 +55,12 @@ class IVGMMResults(IVResults):
         estimate: Estimate,
         iteration: Iteration,
     ) -> None:
-        super().__init__(model, design, choice, estimate, "IV-GMM", None)
+        g, initial = design.geometry, iteration.initial_weight
+        if initial is not None:
+            columns = np.hstack([g.X1, g.Z])[: g.L]
+            initial = columns @ initial @ columns.T
+        self._steps = GMM(iteration.cov, iteration.steps, initial)
+        super().__init__(model, design, choice, estimate, "IV-GMM", None, self._steps)
         self._iteration = iteration
         for caution in self._estimator_notes()[1:]:
             warn(caution)
@@ -104,20 +111,32 @@ class IVGMMResults(IVResults):
         asked = cov is not None or cov_config
         return not asked and self._iteration.cov.allows_for(self._cov_choice.cov)
 
-    def hansen_j(self, cov: str | None = None, **cov_config: Any) -> HypothesisTest:
+    def hansen_j(
+        self,
+        cov: str | None = None,
+        *,
+        bootstrap: int | bool | None = None,
+        rng: Seed = None,
+        **cov_config: Any,
+    ) -> HypothesisTest:
         """Return `j_stat`, unless it ignores the fit's dependence or a covariance is given.
 
         See `IVResults.hansen_j`.
         """
         if self._follows_weights(cov, cov_config):
-            return self.j_stat
-        return super().hansen_j(cov, **cov_config)
+            return self._j(read_bootstrap(bootstrap, rng, self._design))
+        return super().hansen_j(cov, bootstrap=bootstrap, rng=rng, **cov_config)
 
     @property_or_method
     def j_stat(self) -> HypothesisTest:
         """Return the J test under GMM's last weight matrix."""
+        return self._j(None)
+
+    def _j(self, bootstrap: Bootstrap | None) -> HypothesisTest:
         last = self._iteration
-        test = sargan_hansen.gmm_j(self._geometry, last.cov, last.weighted_by)
+        test = sargan_hansen.gmm_j(
+            self._geometry, last.cov.drawn(bootstrap), last.weighted_by, self._steps
+        )
         return self._flag_dependence(test, "hansen_j()", last.cov)
 
     @property_or_method

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from functools import cached_property
+from typing import Any
 
 from ivtests.core.errors import OptionError
 from ivtests.core.estimators.k_class import k_class
-from ivtests.core.options import probability
+from ivtests.core.options import Seed, checked_methods, probability
 from ivtests.inference import diagnostics
+from ivtests.inference.diagnostics_bootstrap import SEED, automatic_draws
 from ivtests.models.linear.results.coefficients import CoefficientMethods
 from ivtests.models.linear.results.exogeneity import ExogeneityMethods
 from ivtests.models.linear.results.first_stage import FirstStageResults
@@ -21,6 +23,7 @@ from ivtests.report.results.hypothesis_test import HypothesisTest, cautions_of
 from ivtests.report.summary import Summary
 
 
+@checked_methods()
 class IVResults(
     ExogeneityMethods, ValidityMethods, StrengthMethods, CoefficientMethods, PredictionMethods
 ):
@@ -52,7 +55,7 @@ class IVResults(
         )
         return {name: relevance, overid: self.hansen_j(), "Hausman": self.hausman()}
 
-    def diagnostics(self) -> Diagnostics:
+    def diagnostics(self, *, bootstrap: int | bool | None = None, rng: Seed = None) -> Diagnostics:
         """Test relevance, overidentification and exogeneity, and say what the results mean.
 
         All three use the fit's covariance. Relevance is the effective-F test that 2SLS's
@@ -60,11 +63,39 @@ class IVResults(
         others are `hansen_j` and `hausman`. The report does not choose an estimator, since
         pretesting distorts the inference that follows.
 
+        Parameters
+        ----------
+        bootstrap : int or bool, optional
+            The number of wild bootstrap draws, on which the readings then rest. By default the
+            bootstrap runs only on a thin design, with fewer draws on large unclustered data.
+            False turns it off.
+        rng : int or numpy.random.Generator, optional
+            The bootstrap's seed. If it runs unasked, the default is 0.
+
         Returns
         -------
         Diagnostics
         """
-        return diagnostics.diagnostics(self._strength, self._cov_choice, self._headline_tests)
+        strength, tests = self._strength, self._headline_tests
+        _, overid, exogeneity = tests
+        runs: dict[str, Callable[..., HypothesisTest]] = {
+            diagnostics.UNDERIDENTIFICATION: lambda **options: (
+                self.weak_instruments(**options).underidentification
+            ),
+            overid: self.hansen_j,
+            exogeneity: self.hausman,
+        }
+        draws: Mapping[str, Any] = dict.fromkeys(runs, bootstrap) if bootstrap is not False else {}
+        if bootstrap is None:
+            textbook = dict(
+                zip(runs, (strength.underidentification, tests[overid], tests[exogeneity]))
+            )
+            draws = automatic_draws(self._geometry.space, self._cov_choice.cov, textbook)
+            rng = SEED if rng is None else rng
+        drawn = {name: runs[name](bootstrap=count, rng=rng) for name, count in draws.items()}
+        return diagnostics.diagnostics(
+            strength, self._cov_choice, tests, drawn, bootstrap is not None
+        )
 
     def _first_stage_fit(self, endogenous: str) -> IVResults:
         names = self._geometry.names
@@ -95,7 +126,7 @@ class IVResults(
             raise OptionError(f"xname needs {len(self._estimate.names)} names, not {len(xname)}.")
         blocks = [self._header(yname), self._grid(probability("alpha", alpha), xname)]
         closing = [headline_grid(self._headline_tests)] if self._geometry.G else []
-        notes = list(self.notes)
+        notes = [*self.notes, *self._thin_notes()]
         if self._geometry.G:
             tests = {name: t for name, t in self._headline_tests.items() if t.df}
             notes += self._strength.cautions("The F for relevance") + cautions_of(tests)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from functools import cached_property
 from typing import Any
 
-from ivtests.core.options import checked_methods
+from ivtests.core.options import Seed, checked_methods
 from ivtests.inference.strength import first_stage_f
 from ivtests.models.covariance_options import ALL_COV_OPTIONS
 from ivtests.models.linear.results.fit import LinearFit
@@ -20,7 +20,14 @@ class StrengthMethods(LinearFit):
     def _strength(self) -> first_stage_f.Strength:
         return first_stage_f.Strength(self._geometry, self._cov_choice.cov)
 
-    def weak_instruments(self, cov: str | None = None, **cov_config: Any) -> WeakInstruments:
+    def weak_instruments(
+        self,
+        cov: str | None = None,
+        *,
+        bootstrap: int | bool | None = None,
+        rng: Seed = None,
+        **cov_config: Any,
+    ) -> WeakInstruments:
         r"""Measure the instruments' strength, as Stata's ivreg2 and weakivtest do.
 
         Each F is a Wald statistic with no correction, over its degrees of freedom, times
@@ -32,12 +39,17 @@ class StrengthMethods(LinearFit):
         ----------
         cov : str, optional
             Any covariance that ``fit`` takes, with its options. By default, the fit's.
+        bootstrap : int or bool, optional
+            Take the underidentification test's p-value from this many wild bootstrap draws;
+            True means 9,999.
+        rng : int or numpy.random.Generator, optional
+            The bootstrap's seed.
 
         Returns
         -------
         WeakInstruments
         """
-        chosen = self._covariance(cov, cov_config)
+        chosen = self._covariance(cov, cov_config, bootstrap, rng)
         strength = (
             self._strength
             if chosen is self._cov_choice

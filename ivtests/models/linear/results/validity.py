@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
+from ivtests.core.bootstrap.refits import KClass
 from ivtests.core.covariance.choices import Covariance
 from ivtests.core.errors import OptionError
 from ivtests.core.linalg import Array
-from ivtests.core.options import checked_methods
+from ivtests.core.options import Seed, checked_methods
 from ivtests.inference.validity import difference_in_j, sargan_hansen
-from ivtests.models.arguments import ColumnNames
+from ivtests.models.arguments import ColumnNames, read_bootstrap
 from ivtests.models.covariance_options import ALL_COV_OPTIONS
 from ivtests.models.linear.results.fit import LinearFit
 from ivtests.report.property_or_method import property_or_method
@@ -48,7 +49,14 @@ class ValidityMethods(LinearFit):
             sargan_hansen.basmann(self._geometry, self._overid_residual), "hansen_j()"
         )
 
-    def hansen_j(self, cov: str | None = None, **cov_config: Any) -> HypothesisTest:
+    def hansen_j(
+        self,
+        cov: str | None = None,
+        *,
+        bootstrap: int | bool | None = None,
+        rng: Seed = None,
+        **cov_config: Any,
+    ) -> HypothesisTest:
         r"""Test the overidentifying restrictions under any covariance: two-step GMM's J.
 
         With B a basis of the instruments, the first-stage fit partialled out,
@@ -62,13 +70,18 @@ class ValidityMethods(LinearFit):
         ----------
         cov : str, optional
             Any covariance that ``fit`` takes, with its options. By default, the fit's.
+        bootstrap : int or bool, optional
+            Take the p-value from this many wild bootstrap draws; True means 9,999.
+        rng : int or numpy.random.Generator, optional
+            The bootstrap's seed.
 
         Returns
         -------
         HypothesisTest
         """
-        chosen = self._covariance(cov, cov_config).cov
-        test = sargan_hansen.hansen_j(self._geometry, chosen, self._overid_residual)
+        chosen = self._covariance(cov, cov_config, bootstrap, rng).cov
+        estimator = KClass() if self.kappa is None else self._refit
+        test = sargan_hansen.hansen_j(self._geometry, chosen, self._overid_residual, estimator)
         return self._flag_dependence(test, "hansen_j()", chosen)
 
     @property_or_method
@@ -92,6 +105,8 @@ class ValidityMethods(LinearFit):
         *,
         instruments: ColumnNames = None,
         cov: str | None = None,
+        bootstrap: int | bool | None = None,
+        rng: Seed = None,
         **cov_config: Any,
     ) -> HypothesisTest:
         r"""Test suspect regressors, or suspect instruments, by a difference of J statistics.
@@ -111,6 +126,10 @@ class ValidityMethods(LinearFit):
         cov : str, optional
             Any covariance that ``fit`` takes, with its options. By default, the fit's, or GMM's
             ``weight_type``.
+        bootstrap : int or bool, optional
+            Take the p-value from this many wild bootstrap draws; True means 9,999.
+        rng : int or numpy.random.Generator, optional
+            The bootstrap's seed.
 
         Returns
         -------
@@ -118,7 +137,12 @@ class ValidityMethods(LinearFit):
         """
         if variables is not None and instruments is not None:
             raise OptionError("Test either variables= or instruments=, one at a time.")
-        weighting, suspects = self._weighting(cov, cov_config), self._instruments(instruments)
+        rule, suspects = self._weighting(cov, cov_config), self._instruments(instruments)
+        request = read_bootstrap(bootstrap, rng, self._design)
+
+        def weighting(instruments: Array, residuals: Array) -> Covariance:
+            return rule(instruments, residuals).drawn(request)
+
         if suspects is None:
             test = difference_in_j.of_regressors(self._geometry, weighting, self._subset(variables))
         else:
