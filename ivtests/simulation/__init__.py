@@ -1,6 +1,6 @@
-"""Simulation studies: a runner for any design and tests, and the source papers' designs."""
+"""Simulation studies: a runner for any design and tests, and the designs of the manual."""
 
-from ivtests.simulation.designs import (
+from ivtests.simulation.paper_designs import (
     BeckertDesign,
     BinaryDesign,
     ExactTestsDesign,
@@ -8,12 +8,14 @@ from ivtests.simulation.designs import (
     TwoPeriodDesign,
 )
 from ivtests.simulation.study import run_study
+from ivtests.simulation.thin_design import ThinDesign
 
 __all__ = [
     "BeckertDesign",
     "BinaryDesign",
     "ExactTestsDesign",
     "MatrixHausmanDesign",
+    "ThinDesign",
     "TwoPeriodDesign",
     "run_study",
 ]

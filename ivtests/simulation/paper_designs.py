@@ -1,4 +1,4 @@
-"""The source papers' simulation designs, read as the manual's validation page explains.
+"""The source papers' simulation.paper_designs, read as the manual's validation page explains.
 
 Calling a design with a random generator draws a sample and returns the fitted model, which is what
 `run_study` passes to the tests. `sample` returns the rows themselves.
@@ -6,62 +6,26 @@ Calling a design with a random generator draws a sample and returns the fitted m
 
 from __future__ import annotations
 
-from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from ivtests.core.errors import OptionError
 from ivtests.core.options import (
     Seed,
     choice,
-    flag,
-    generator,
     probability,
-    real_number,
     whole_number,
 )
 from ivtests.inference.exogeneity.error_laws import error_law
-from ivtests.models.linear.two_stage_least_squares import IV2SLS
 from ivtests.models.panel.model import Panel
 from ivtests.models.panel.results import PanelResults
-
-
-class _Design(ABC):
-    n: int
-
-    def __post_init__(self) -> None:
-        whole_number("n", self.n, 1)
-        for name, kind in type(self).__annotations__.items():
-            if kind in ("float", "bool"):
-                (real_number if kind == "float" else flag)(name, getattr(self, name))
-
-    @property
-    @abstractmethod
-    def formula(self) -> str:
-        """The model that is fitted to each sample."""
-
-    @abstractmethod
-    def _columns(self, rng: np.random.Generator) -> dict[str, Any]: ...
-
-    def sample(self, rng: Seed = None) -> pd.DataFrame:
-        """Draw one sample's rows."""
-        columns = self._columns(generator(rng))
-        return pd.DataFrame(np.array(list(columns.values()), dtype=float).T, columns=list(columns))
-
-    def __call__(self, rng: Seed = None) -> Any:
-        """Draw a sample, and return its 2SLS fit with the covariance ``"nonrobust"``."""
-        return IV2SLS.from_formula(self.formula, self.sample(rng)).fit(cov_type="nonrobust")
-
-
-def _instruments(count: int) -> str:
-    return " + ".join(f"z{j + 1}" for j in range(count))
+from ivtests.simulation.design import Design, instrument_sum
 
 
 @dataclass(frozen=True)
-class MatrixHausmanDesign(_Design):
+class MatrixHausmanDesign(Design):
     """Papadopoulos's design: one control, two suspect regressors and three instruments, all skewed.
 
     The outcome is 1 - 5 x + 2 w1 + 1.5 w2, plus a normal error and three times a latent variable.
@@ -117,7 +81,7 @@ class MatrixHausmanDesign(_Design):
 
 
 @dataclass(frozen=True)
-class BinaryDesign(_Design):
+class BinaryDesign(Design):
     """Woutersen and Hausman's design with a binary regressor and a binary instrument.
 
     P(w = 1 | z) is 0.4 + 0.2 z, and y = w + a unit normal error whose mean depends on (z, w).
@@ -145,7 +109,7 @@ class BinaryDesign(_Design):
 
 
 @dataclass(frozen=True)
-class TwoPeriodDesign(_Design):
+class TwoPeriodDesign(Design):
     """Woutersen and Hausman's panel design. Calling it returns `PanelResults`.
 
     The regressor's path is (0, 0), (0, 1) and (1, 1) for a third of the entities each, and y is a
@@ -186,7 +150,7 @@ class TwoPeriodDesign(_Design):
 
 
 @dataclass(frozen=True)
-class BeckertDesign(_Design):
+class BeckertDesign(Design):
     """Beckert's design: w = z'π + v₂ and y = beta z'π + gamma z₁ + v₁, all normal.
 
     Parameters
@@ -222,7 +186,7 @@ class BeckertDesign(_Design):
     @property
     def formula(self) -> str:
         """The model that is fitted to each sample."""
-        return f"y ~ [w ~ {_instruments(self.k2)}]"
+        return f"y ~ [w ~ {instrument_sum(self.k2)}]"
 
     def _columns(self, rng: np.random.Generator) -> dict[str, Any]:
         Z, (v2, other) = rng.standard_normal((self.k2, self.n)), rng.standard_normal((2, self.n))
@@ -237,7 +201,7 @@ class BeckertDesign(_Design):
 
 
 @dataclass(frozen=True)
-class ExactTestsDesign(_Design):
+class ExactTestsDesign(Design):
     """Doko Tchatoka and Dufour's design: two suspect regressors, and no controls or intercept.
 
     w_j = eta_j (z₁ + ... + z_k2) + v_j and y = 2 w₁ + 5 w₂ + endogeneity (0.5 v₁ + 0.2 v₂) + e. The
@@ -274,7 +238,7 @@ class ExactTestsDesign(_Design):
     @property
     def formula(self) -> str:
         """The model that is fitted to each sample."""
-        return f"y ~ 0 + [w1 + w2 ~ {_instruments(self.k2 - self.omitted)}]"
+        return f"y ~ 0 + [w1 + w2 ~ {instrument_sum(self.k2 - self.omitted)}]"
 
     def _columns(self, rng: np.random.Generator) -> dict[str, Any]:
         Z, (e, v1, v2) = (

@@ -18,6 +18,13 @@ def test_null_distribution(mroz_fit, ax):
     assert 0.99 < sum(bar.get_width() * bar.get_height() for bar in ax.patches) <= 1 + 1e-9
 
 
+def test_bootstrap_distribution(ax, mroz_fit):
+    test = mroz_fit.hausman(bootstrap=999, rng=0)
+    heights = np.array([bar.get_height() * bar.get_width() for bar in test.plot(ax).patches])
+    assert_close(heights.sum(), (test.null_distribution <= ax.get_xlim()[1]).mean())
+    assert f"bootstrap p = {test.pvalue:.4f}" in ax.get_legend_handles_labels()[1][1]
+
+
 def test_pvalue_curve(mroz_fit, ax):
     assert mroz_fit.weak_iv_confidence_set().plot(ax=ax) is ax
     x, y = ax.lines[0].get_data()
