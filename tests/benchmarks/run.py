@@ -163,6 +163,32 @@ def panel():
     yield faster(work, seconds(ours), seconds(theirs), "linearmodels' two fits", 5)
 
 
+def bootstrap():
+    data = workloads.rows(1_000_000).assign(state=np.random.default_rng(1).integers(50, size=10**6))
+
+    def four_tests(rows, **drawn):
+        res = IV2SLS.from_formula(FORMULA, rows).fit(cov_type="cluster", clusters="state")
+        tests = res.hausman(**drawn), res.hansen_j(**drawn), res.weak_iv_test(1, **drawn)
+        return [test.statistic for test in (*tests, res.t_test("w = 1", **drawn))]
+
+    work = "Clustered fit and four tests, 1,000,000 rows, 9,999 bootstrap draws each"
+    plain, drawn = (
+        seconds(lambda: four_tests(data)),
+        seconds(lambda: four_tests(data, bootstrap=True)),
+    )
+    yield at_most(work, drawn[0] / plain[0], "the same without draws", 5, duration(drawn[0]))
+    yield faster(work, drawn, (9999 * plain[0], plain[1]), "our own refits in a loop, extrapolated")
+
+    def ours(rows=data[:20_000]):
+        res = IV2SLS.from_formula(FORMULA, rows).fit(cov_type="cluster", clusters="state")
+        res.conf_int(variables="w", bootstrap=999)
+        return res.t_test("w = 1", bootstrap=999).statistic
+
+    theirs = seconds(lambda: workloads.statspai_bootstrap(data[:20_000]))
+    work = "Bootstrap t test and interval, 20,000 rows, 50 clusters, 999 draws"
+    yield faster(work, seconds(ours), theirs, "statspai")
+
+
 def streaming():
     script = Path(__file__).with_name("stream.py")
     report = subprocess.run([sys.executable, script], capture_output=True, check=True, text=True)
@@ -216,6 +242,7 @@ BENCHMARKS = {
         growth,
         absorbed_effects,
         panel,
+        bootstrap,
         streaming,
         importing,
     )

@@ -42,15 +42,19 @@ def peak_bytes(function):
     return peak
 
 
+def _figure(value):
+    return f"{value:.3g}" if value < 999 else f"{float(f'{value:.2g}'):,.0f}"
+
+
 def duration(elapsed):
-    return f"{elapsed * 1000:.3g} ms" if elapsed < 0.1 else f"{elapsed:.3g} s"
+    return f"{elapsed * 1000:.3g} ms" if elapsed < 0.1 else f"{_figure(elapsed)} s"
 
 
 def faster(work, ours, theirs, peer, target=None, rtol=1e-6):
     """Compare two (seconds, figures) pairs. A ratio is reported only if the figures agree."""
     np.testing.assert_allclose(ours[1], theirs[1], rtol=rtol, err_msg=f"{work}: {peer} disagrees")
     ratio = theirs[0] / ours[0]
-    measured = f"{ratio:.3g}× {peer} ({duration(ours[0])} against {duration(theirs[0])})"
+    measured = f"{_figure(ratio)}× {peer} ({duration(ours[0])} against {duration(theirs[0])})"
     return Row(work, measured, f"{target}×" if target else "", ratio >= target if target else None)
 
 

@@ -74,3 +74,11 @@ def pyfixest_fit(data, vcov, effects=""):
     formula = f"y ~ {' + '.join(CONTROLS)}{effects} | w ~ {' + '.join(INSTRUMENTS)}"
     res = pyfixest.feols(formula, data, vcov=vcov)
     return [res.coef()["w"], res.se()["w"]]
+
+
+def statspai_bootstrap(data):
+    import statspai
+
+    formula = f"y ~ {' + '.join(CONTROLS)} + (w ~ {' + '.join(INSTRUMENTS)})"
+    res = statspai.ivreg(formula, data=data, cluster="state")
+    return statspai.iv_wild_bootstrap(res, data, "state", "w", n_boot=999, beta0=1.0)["t_stat"]

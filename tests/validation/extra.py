@@ -5,6 +5,7 @@ from functools import partial
 import cells
 import numpy as np
 import pandas as pd
+from tqdm import tqdm
 
 from ivtests import IV2SLS
 from ivtests.simulation import BeckertDesign, ExactTestsDesign, run_study
@@ -43,7 +44,7 @@ def _two_omitted(Z, rng):
     return IV2SLS(W @ [2, 5] + V @ [0.5, 0.2] + e, None, W, Z[:, :3]).fit()
 
 
-def _studies(reps):
+def studies(reps):
     for rho in (0, 0.3, 0.5, 0.7, 0.8, 0.9):
         design = BeckertDesign(rho=rho, beta=2 * rho)
         yield "endogeneity", str(rho), design, _overidentification, reps
@@ -64,10 +65,10 @@ def _studies(reps):
         )
 
 
-def simulate(reps, workers):
-    """Return the rejection rates at 5%."""
-    tables = {
-        (study, setting): run_study(
+def simulate(chosen, workers):
+    """Return the rejection rates at 5% of some studies."""
+    tables = [
+        run_study(
             design,
             {"": tests},
             reps=count,
@@ -75,6 +76,9 @@ def simulate(reps, workers):
             workers=workers,
             progress=False,
         )
-        for study, setting, design, tests, count in _studies(reps)
-    }
-    return pd.concat(tables, names=["study", "setting"]).drop(columns="reason").reset_index()
+        .drop(columns="reason")
+        .reset_index()
+        .assign(study=study, setting=setting)
+        for study, setting, design, tests, count in tqdm(chosen, unit="design")
+    ]
+    return pd.concat(tables).set_index(["study", "setting"]).reset_index()

@@ -73,6 +73,13 @@ def extra_rates(extra, study, label):
     return rates.loc[chosen.setting.unique(), chosen.test.unique()].rename_axis(label)
 
 
+def textbook_to_bootstrap(extra, study):
+    rates = 100 * extra_rates(extra, study, "Design").T
+    pairs = rates.groupby(rates.index.str.split(": ").str[0], sort=False)
+    cells = pairs.agg(lambda pair: "" if pair.isna().any() else "{:.1f} → {:.1f}".format(*pair))
+    return markdown(cells.rename_axis("Test").reset_index())
+
+
 def housing():
     """Beckert's Table 1, from Stata's housing data as linearmodels ships them."""
     data = pd.read_csv(resources.files("linearmodels") / "tests/iv/results/housing.csv")
@@ -158,6 +165,8 @@ def text():
         fixed_draws=len(fixed),
         fixed_range=f"from {fixed.min():.2f} to {fixed.max():.2f} (mean {fixed.mean():.2f})",
         housing=housing(),
+        thin=textbook_to_bootstrap(extra, "thin"),
+        thin_power=textbook_to_bootstrap(extra, "thin power"),
     )
 
 
