@@ -230,6 +230,8 @@ class DaskDesign(MomentDesign):
             raise UnsupportedError(
                 "On a Dask frame, give clusters as the names of one or two columns."
             )
+        for name in (name for name in names if ":" in name and name not in self._frame.columns):
+            raise UnsupportedError(f"On a Dask frame, make {name!r} a column of its own first.")
         reducer = replace(
             self._reducer, required=tuple(dict.fromkeys((*self._reducer.required, *names)))
         )

@@ -11,6 +11,7 @@ import pandas as pd
 
 from ivtests.core.errors import DataError, warn
 from ivtests.core.rows import Grouping
+from ivtests.design.data.lookalikes import lookalike_cautions
 from ivtests.design.data.polars_and_arrow import library_of
 from ivtests.design.data.table import Table
 from ivtests.design.data.variables import Categorical
@@ -81,6 +82,9 @@ def _labelled(table: Table, name: str) -> pd.Series:
 
 def _combined(table: Table, names: list[str]) -> pd.Categorical:
     parts = [Categorical.of(table.column(name), name) for name in names]
+    for name, part in zip(names, parts):
+        for caution in lookalike_cautions(part.levels, name):
+            warn(caution)
     present = np.all([part.codes >= 0 for part in parts], axis=0)
     cells = functools.reduce(
         Grouping.crossed, (Grouping(part.codes[present], len(part.levels)) for part in parts)

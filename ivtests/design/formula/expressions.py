@@ -8,6 +8,7 @@ missing value stays missing.
 from __future__ import annotations
 
 import ast
+import copy
 import functools
 import operator
 import unicodedata
@@ -20,13 +21,14 @@ import pandas as pd
 
 from ivtests.core.errors import FormulaError, IVTestsError, counted
 from ivtests.core.linalg import Array
-from ivtests.design.data.column_types import for_expression
+from ivtests.design.data.column_types import as_numbers, for_expression
 from ivtests.design.data.polars_and_arrow import as_series
 from ivtests.design.data.table import Table
 from ivtests.design.data.variables import Categorical, Variable, classify, union
 from ivtests.design.formula.missing_rules import (
     CHOOSES,
     READS_OTHER_ROWS,
+    compared,
     filled,
     gaps_of,
     in_a_form_that_works,
@@ -39,6 +41,7 @@ from ivtests.design.formula.real_numbers import (
     as_condition,
     as_floats,
     in_real_numbers,
+    is_boolean,
     real_ufunc,
     without_overflow,
 )
@@ -65,6 +68,20 @@ class _Value(NamedTuple):
     missing: Array | None = None
 
 
+_COMPARE = "_compare_"
+
+
+class _KeepingGaps(ast.NodeTransformer):
+    """Routes the comparisons inside a lambda, or other plain code, through `compared`."""
+
+    def visit_Compare(self, node: ast.Compare) -> ast.expr:
+        self.generic_visit(node)
+        if len(node.ops) > 1 or type(node.ops[0]) not in _OPERATORS:
+            return node
+        name = ast.Constant(type(node.ops[0]).__name__)
+        return ast.Call(ast.Name(_COMPARE, ast.Load()), [name, node.left, *node.comparators], [])
+
+
 class Evaluator:
     """Evaluates factors on one table. Stateful transforms learn from the `sample` rows only."""
 
@@ -72,7 +89,7 @@ class Evaluator:
         self.table, self.scope, self.memory, self.sample = table, scope, memory, sample
         self.stateful: set[str] = set()
         self._code, self._columns_read = "", 0
-        self._names_levels = self._booleans_as_floats = False
+        self._floats_for = ""
 
     def variable(self, code: str) -> Variable:
         """Return the value of a factor."""
@@ -99,32 +116,33 @@ class Evaluator:
         data = self._evaluate(node).data
         if isinstance(data, Categorical):
             return data
-        data = self._one_value_a_row(data, name)
+        data = self._one_value_a_row(node, data, name)
         if data.dtype.kind == "b" and data.ndim == 1 and self._is_condition(node):
             # As in patsy, a condition is a category with the levels False and True.
             return replace(Categorical.of(data, name), condition=True)
         return classify(data, name)
 
-    def _one_value_a_row(self, data: Any, name: str) -> Any:
+    def _one_value_a_row(self, node: ast.expr, data: Any, name: str) -> Any:
         if (
             isinstance(data, pd.Series | pd.DataFrame)
             and self._is_column(data)
             and not self._in_order(data)
         ):
-            raise FormulaError(f"The term {name} reorders the rows. Make it a column first.")
+            # Sorting the rows back is harmless, if it gives what numbered rows give.
+            numbered = (
+                self._on_numbered_rows(node) if data.ndim == 1 and data.index.is_unique else None
+            )
+            if numbered is None or not numbered.equals(pd.Series(data).reindex(self.table.index)):
+                raise FormulaError(f"The term {name} reorders the rows. Make it a column first.")
+            data = numbered
         data = np.asarray(data) if isinstance(data, pd.DataFrame | list) else data
         if not self._is_column(data) or data.ndim > 2:
             raise FormulaError(f"The term {name} does not give one value for each row.")
         return data
 
     def _in_order(self, data: Any) -> bool:
-        """Tell whether a column's rows are the table's: by label, or by position if it has none."""
         index, own = getattr(data, "index", None), self.table.index
-        if not isinstance(index, pd.Index) or index.equals(own):
-            return True
-        # Sorting a shuffled default index gives 0, 1, 2 too, and then those are labels.
-        sorted_back = isinstance(data, Column) and own.nlevels == 1 and index.isin(own).all()
-        return index.equals(pd.RangeIndex(len(own))) and not sorted_back
+        return not isinstance(index, pd.Index) or index.equals(own)
 
     def _is_condition(self, node: ast.expr) -> bool:
         """Tell a test's outcome from a boolean that was only passed along, which is a number."""
@@ -132,12 +150,36 @@ class Evaluator:
             node = node.args[0]
         if isinstance(node, ast.Compare | ast.BinOp | ast.UnaryOp):
             return True
-        trial = Evaluator(self.table, self.scope, dict(self.memory), self.sample)
-        trial._code, trial._booleans_as_floats = self._code, True
+        trial = self._trial(node, self.table, floats_for="booleans")
+        return trial is not None and trial.dtype.kind == "b"
+
+    def _trial(self, node: ast.expr, table: Table, floats_for: str = "") -> Any:
+        """Return a column as it would be under other conventions, or None if it has no value."""
+        trial = Evaluator(table, self.scope, dict(self.memory), self.sample)
+        trial._code, trial._floats_for = self._code, floats_for or self._floats_for
         try:
-            return bool(trial._evaluate(node).data.dtype.kind == "b")
-        except Exception:  # it takes booleans as such
-            return False
+            data = trial._evaluate(node).data
+        except Exception:
+            return None
+        return data if hasattr(data, "dtype") and trial._in_order(data) else None
+
+    def _with_own_index(self, node: ast.expr, data: pd.Series) -> pd.Series:
+        """Give the table's index to a Series that a call built with a fresh one."""
+        own = self.table.index
+        fresh = data.index.equals(pd.RangeIndex(len(own)))
+        if fresh and not (own.nlevels == 1 and data.index.isin(own).all()):
+            return data.set_axis(own)
+        # Sorting a shuffled default index gives 0, 1, 2 too, and a fresh index inside a function
+        # misaligns its rows. Rows that are numbered in order show what is meant.
+        numbered = self._on_numbered_rows(node) if fresh or len(data) > len(own) else None
+        if numbered is None or (fresh and not numbered.equals(pd.Series(data).set_axis(own))):
+            return data
+        return Column(numbered)
+
+    def _on_numbered_rows(self, node: ast.expr) -> pd.Series | None:
+        frame = self.table.frame(self.table.names).reset_index(drop=True)
+        data = self._trial(node, Table(frame))
+        return pd.Series(data).set_axis(self.table.index) if self._is_column(data) else None
 
     def _column_name(self, node: ast.expr) -> Any:
         """Return the column that a node names, as x, Q("x") or `x`, or else None."""
@@ -171,6 +213,8 @@ class Evaluator:
 
     def _missing(self, value: _Value) -> Array | None:
         is_column = self._is_column(value.data) and self._in_order(value.data)
+        if self._is_column(value.data) and not is_column:
+            return None  # its gaps are in it, in an order of its own
         return gaps_of(value.data) if is_column else value.missing
 
     def _resting_on(self, data: Any, missing: Array | None) -> _Value:
@@ -182,15 +226,21 @@ class Evaluator:
         if self._is_column(data) and self._in_order(data):
             return _Value(with_gaps(data, missing, self.table.index))
         # A subset, or a summary by group, has rows that are not the table's.
-        return _Value(data, None if isinstance(data, pd.Series | np.ndarray) else missing)
+        return _Value(
+            data,
+            None
+            if isinstance(data, pd.Series | np.ndarray) and len(data) < len(self.table)
+            else missing,
+        )
 
     def _column(self, name: Any) -> Column:
         self._columns_read += 1
         values = for_expression(self.table.column(name))
         column = Column(values, index=self.table.index, dtype=values.dtype, name=name, copy=False)
-        if values.dtype.kind == "b":
-            return as_floats(column) if self._booleans_as_floats else column
-        if self._names_levels and values.dtype == "Int64" and column.abs().max() < 2**53:
+        nullable = values.dtype in ("boolean", "Int64")
+        if (self._floats_for == "booleans" and values.dtype.kind == "b") or (
+            self._floats_for == "levels" and nullable
+        ):
             return as_floats(column)
         return column
 
@@ -200,6 +250,12 @@ class Evaluator:
         if key in self.memory:
             return _Value(self.memory[key])
         value = self._step(node)
+        if (
+            isinstance(value.data, pd.Series)
+            and not self._in_order(value.data)
+            and len(value.data) >= len(self.table)
+        ):
+            value = self._resting_on(self._with_own_index(node, value.data), value.missing)
         if self._columns_read > read_before and pd.api.types.is_scalar(value.data):
             self.memory[key] = value.data
         return value
@@ -274,7 +330,9 @@ class Evaluator:
         namespace = {name: value.data for name, value in values.items()}
         namespace["Q"] = self._column
         namespace[BACKTICK] = lambda name: self._column(bytes.fromhex(name).decode())
-        data = eval(compile(ast.Expression(node), "<formula>", "eval"), namespace)
+        namespace[_COMPARE] = lambda name, a, b: compared(_OPERATORS[getattr(ast, name)], a, b)
+        tree = ast.fix_missing_locations(_KeepingGaps().visit(copy.deepcopy(ast.Expression(node))))
+        data = eval(compile(tree, "<formula>", "eval"), namespace)
         return self._resting_on(data, union(map(self._missing, values.values())))
 
     def _operate(self, node: ast.expr, op: ast.AST, operands: list[ast.expr]) -> _Value:
@@ -285,28 +343,15 @@ class Evaluator:
         if isinstance(op, ast.BitAnd | ast.BitOr | ast.Invert):
             data = function(*map(as_condition, arguments))
         elif isinstance(node, ast.Compare):
-            data = function(*arguments)
+            data = compared(function, *arguments)
         else:
             if isinstance(op, ast.Pow) and all(isinstance(each, int) for each in arguments):
                 arguments = [*map(float, arguments)]  # Python's integers would grow without end
-            is_count = any(getattr(each, "dtype", None) in (bool, "boolean") for each in arguments)
-            if self._names_levels and (is_count or isinstance(op, ast.Pow)):
-                arguments = as_floats(arguments)  # such levels are named 1.0, and not 1
+            is_count = any(is_boolean(each) for each in arguments)
+            if self._floats_for == "levels" and (is_count or isinstance(op, ast.Pow)):
+                arguments = as_floats(arguments)
             own = len(arguments) == 2 and any(isinstance(each, Column) for each in arguments)
             data = function(*arguments) if own else in_real_numbers(function, *arguments)
-        # The operands' own gaps, since they may be a subset of the rows.
-        alike = (
-            each
-            for each in arguments
-            if hasattr(each, "dtype") and each.ndim and each.shape == data.shape
-        )
-        if (
-            isinstance(node, ast.Compare)
-            and isinstance(data, pd.Series)
-            and not self._is_column(data)
-        ):
-            gaps = union(map(gaps_of, alike))
-            return _Value(data if gaps is None else with_gaps(data, gaps, data.index))
         return self._resting_on(data, union(map(self._missing, values)))
 
     def _call(self, node: ast.Call) -> _Value:
@@ -319,8 +364,8 @@ class Evaluator:
         inputs = [owner, *arguments, *keywords.values()]
         missing = union(map(self._missing, inputs))
         data = [value.data for value in inputs]
-        if self._booleans_as_floats and name in (*READS_OTHER_ROWS, "groupby", "lag"):
-            data = as_floats(data)
+        if self._floats_for and name in (*READS_OTHER_ROWS, "groupby", "lag"):
+            data = [as_floats(each) if is_boolean(each) else each for each in data]
 
         def bound(owner: Any) -> Any:
             return self._attribute(owner, name) if isinstance(node.func, ast.Attribute) else owner
@@ -349,6 +394,8 @@ class Evaluator:
             result = without_overflow(call, data, result)
         if name == "map" and self._is_column(result) and pd.isna(result).all():
             result = call(*as_floats(data))  # booleans, looked up as 0 and 1
+        if name in READS_OTHER_ROWS and not self._is_column(result):
+            return _Value(result)  # a window has its own rule for gaps
         if missing is None or not self._is_column(result):
             return self._resting_on(result, missing)
         if name in CHOOSES and arguments:
@@ -399,14 +446,16 @@ class Evaluator:
         source = given.pop("data")
         options = {key: self._evaluate(argument).data for key, argument in given.items()}
         column = self._column_name(source)
-        self._names_levels, outer = True, self._names_levels
         data = self._evaluate(source).data if column is None else self.table.column(column)
-        self._names_levels = outer
+        if column is None and self._is_column(data) and _may_read_as_floats(data):
+            # Levels that come of counting booleans, of powers, or of a column with gaps read 1.0.
+            trial = self._trial(source, self.table, floats_for="levels")
+            data = as_floats(data) if trial is not None and trial.dtype.kind in "fO" else data
         if not isinstance(data, Categorical):
             if not self._is_column(data):
                 raise self._not_a_column(display(ast.unparse(source)))
             data = Categorical.of(
-                data if column is not None else self._one_value_a_row(data, name), name
+                data if column is not None else self._one_value_a_row(source, data, name), name
             )
         if options.get("levels") is not None:
             data = data.within(as_series(list(options["levels"])).tolist(), name, "in its levels=")
@@ -428,3 +477,8 @@ class Evaluator:
             self.memory[key] = call.learn(taught, display(self._code))
             self.stateful.add(self._code)
         return call.apply(self.memory[key], complete, taught)
+
+
+def _may_read_as_floats(data: Any) -> bool:
+    numbers = as_numbers(data) if hasattr(data, "dtype") and data.dtype.kind in "biuO" else None
+    return numbers is not None and not (np.abs(numbers) >= 2**53).any()

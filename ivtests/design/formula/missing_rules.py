@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from ivtests.core.linalg import Array
+from ivtests.design.data.variables import union
 from ivtests.design.formula.real_numbers import Column, as_floats, is_whole
 
 READS_OTHER_ROWS = ("shift", "diff", "pct_change", "rolling", "expanding", "ewm", "transform")
@@ -60,6 +61,15 @@ def with_gaps(data: Any, missing: Array, index: pd.Index) -> Any:
     if is_whole(column):
         column = column.astype("boolean" if column.dtype.kind == "b" else "Int64")
     return column.mask(missing)
+
+
+def compared(comparison: Callable[..., Any], *operands: Any) -> Any:
+    """Compare, leaving a gap in a Series wherever an operand has one."""
+    data = comparison(*operands)
+    if not isinstance(data, pd.Series):
+        return data
+    gaps = union(gaps_of(each) for each in operands if getattr(each, "shape", None) == data.shape)
+    return data if gaps is None else with_gaps(data, gaps, data.index)
 
 
 def filled(data: Any) -> Any:

@@ -21,7 +21,12 @@ _BINARY = ("add", "sub", "mul", "truediv", "floordiv", "mod", "pow")
 
 def is_whole(data: Any) -> bool:
     """Tell whether something is an array, or a numpy scalar, of booleans or integers."""
-    return getattr(getattr(data, "dtype", None), "kind", None) in ("b", "i", "u")
+    kind = getattr(getattr(data, "dtype", None), "kind", None)
+    return isinstance(kind, str) and kind in "biu"
+
+
+def is_boolean(data: Any) -> bool:
+    return is_whole(data) and data.dtype.kind == "b"
 
 
 def as_floats(data: Any) -> Any:
@@ -65,6 +70,7 @@ def in_real_numbers(operation: Callable[..., Any], *operands: Any) -> Any:
 def real_ufunc(ufunc: Any, *inputs: Any, **keywords: Any) -> Any:
     """Apply a numpy function, in real numbers unless it works on bits or compares."""
     on_bits = ufunc.__name__.startswith(("bitwise", "logical", "invert", "gcd", "lcm"))
+    on_bits |= ufunc.__name__.endswith("imum") and all(map(is_whole, inputs))
     if on_bits or "shift" in ufunc.__name__ or "out" in keywords:
         return ufunc(*inputs, **keywords)
     return in_real_numbers(functools.partial(ufunc, **keywords), *inputs)

@@ -15,7 +15,16 @@ from ivtests.core.covariance.quadratic_form import whitener
 from ivtests.core.covariance.sandwich import meat
 from ivtests.core.distributions import upper_tail
 from ivtests.core.errors import listing
-from ivtests.core.linalg import Array, invert_triangle, qr, residual, squared_length, triangularise
+from ivtests.core.linalg import (
+    EPSILON,
+    Array,
+    column_lengths,
+    invert_triangle,
+    qr,
+    residual,
+    squared_length,
+    triangularise,
+)
 from ivtests.core.space import Space, span_of
 from ivtests.inference.build_test import build_test
 from ivtests.inference.exogeneity.woutersen_hausman import STRONGER_NULL
@@ -60,9 +69,12 @@ def influence_test(
 ) -> HypothesisTest:
     """d'[Σδδ']⁻ d, on the directions in which the influence functions differ."""
     loadings, s, scale, regressors, effects = difference
-    standardise = invert_triangle(triangularise(scale.T)).T
+    triangle = triangularise(scale.T)
+    standardise = invert_triangle(triangle).T
+    # Collinear regressors, such as a year and its square, magnify the rounding in both fits.
+    rounding = 10 * EPSILON * np.linalg.cond(triangle / column_lengths(triangle)) ** 1.5
     _, sizes, axes = np.linalg.svd(triangularise((standardise @ loadings).T))
-    rank = int((sizes > SAME_INFLUENCE).sum())
+    rank = int((sizes > np.clip(rounding, SAME_INFLUENCE, 1e-3)).sum())
     reduce = (axes[:rank] / sizes[:rank, None]) @ standardise
     loadings, gap = reduce @ loadings, reduce @ _gap(contrast)
     if 0 < rank < len(sizes):

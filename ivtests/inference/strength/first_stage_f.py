@@ -82,6 +82,8 @@ class Strength:
     def cautions(self, label: str) -> list[str]:
         """Return what a table that shows one F statistic must say of it."""
         notes = [f"{label}: {reason}" for reason in self._kleibergen_paap.reasons]
+        if self.kleibergen_paap_f > 10 and self.underidentification.pvalue > 0.05:
+            notes.append(f"{label} may be spurious: underidentification is not rejected at 5%.")
         if self._asked.kind == "hc" and self._asked is not self.cov:
             notes.append(f"{label} uses HC0, times (n-L)/n, as in Stata's ivreg2.")
         return notes

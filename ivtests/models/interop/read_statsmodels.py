@@ -10,8 +10,9 @@ import pandas as pd
 
 from ivtests.core.covariance.choices import Covariance
 from ivtests.core.errors import ConvergenceError, UnsupportedError
-from ivtests.core.linalg import Array, invert_triangle, qr, squared_length
+from ivtests.core.linalg import Array, squared_length
 from ivtests.core.rows import Grouping
+from ivtests.core.space import span_of
 from ivtests.design.data.column_types import as_numbers
 from ivtests.design.data.labels import Labels
 from ivtests.design.data.sample import Sample
@@ -42,7 +43,7 @@ def read_statsmodels(result: Any, label: str, params: pd.Series) -> ComparedFit:
     influence = None
     if isinstance(model, WLS):
         root = np.sqrt(weights[used] / weights[used].mean())
-        influence = _least_squares(X, y, root, params.to_numpy(), label)
+        params, influence = _least_squares(X, y, root, params, label)
     elif isinstance(model, DiscreteModel) or (
         type(model) is GLM and np.all(model.freq_weights == 1)
     ):
@@ -98,14 +99,28 @@ def _not_a_solution(label: str) -> UnsupportedError:
     )
 
 
-def _least_squares(X: Array, y: Array, root: Array, estimate: Array, label: str) -> InfluenceAt:
-    basis, triangle = qr(X * root[:, None])
-    residuals = (y - X @ estimate) * root
-    allowed = EXACT_SLACK * squared_length(residuals) / len(y) + 1e-20 * squared_length(y * root)
-    if not squared_length(residuals @ basis) <= allowed:
+def _least_squares(
+    X: Array, y: Array, root: Array, given: pd.Series, label: str
+) -> tuple[pd.Series, InfluenceAt]:
+    """Solve again, about the columns' means: statsmodels' rounding would pass for rank in δ."""
+    space = span_of(X.T, y, weights=root**2)
+    if space.k1 < len(given):
+        raise UnsupportedError(
+            f"The {label} fit has collinear regressors. Drop one, and fit it again."
+        )
+    outcome, basis = space.coordinates[:, -1], space.basis(space.axes(0, 0))
+    estimate, residuals = basis.coefficients(outcome), space.partial(outcome)
+    columns = space.coordinates[:, :-1]
+    allowed = SEARCH_SLACK**2 * squared_length(residuals) / len(y) + 1e-20 * squared_length(outcome)
+    if not squared_length(columns @ (given.to_numpy() - estimate)) <= allowed:
         raise _not_a_solution(label)
-    loadings = invert_triangle(triangle) @ basis.T * root
-    return lambda params: Influence(loadings, y - X @ params)
+    loadings = space.in_rows(basis.vectors @ basis.inverse.T, "hausman") * root
+
+    def influence(params: Array) -> Influence:
+        left = residuals - columns @ (params - estimate)
+        return Influence(loadings, space.in_rows(left, "hausman") / root)
+
+    return pd.Series(estimate, given.index), influence
 
 
 def _polished(result: Any, params: pd.Series, options: dict[str, float], label: str) -> pd.Series:

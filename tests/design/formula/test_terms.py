@@ -203,3 +203,46 @@ def test_integers_do_not_overflow_in_arrays_either(data, term):
     data["big"] = data.firm * 10**6
     found = IV2SLS.from_formula(f"{term} ~ z1", data).dependent.ndarray[:, 0]
     assert_close(found, fourth(1.0 * data.big))
+
+
+def sorted_lag(values, firm):
+    frame = pd.DataFrame({"values": values, "firm": firm}).sort_values("firm", kind="stable")
+    return frame.groupby("firm")["values"].shift().sort_index()
+
+
+def fresh(values):
+    return pd.Series(values.to_numpy() ** 2)
+
+
+def mixed_indexes(values):
+    return fresh(values) + values
+
+
+@pytest.mark.parametrize("rows", [lambda d: d.sort_values("z1"), lambda d: d[d.z1 > -1]])
+@pytest.mark.parametrize(
+    ("term", "column"),
+    [
+        ("I(x1 * fresh(x2))", lambda d: d.x1 * d.x2**2),
+        ("fresh(x2).groupby(firm).cumsum()", lambda d: (d.x2**2).groupby(d.firm).cumsum()),
+        ("sorted_lag(x2, firm)", lambda d: d.x2.groupby(d.firm).shift()),
+        ("x2.rolling(3, min_periods=1).mean()", lambda d: d.x2.rolling(3, min_periods=1).mean()),
+        ("x2.ewm(span=3).mean()", lambda d: d.x2.ewm(span=3).mean()),
+        (
+            "x2.groupby(firm).transform(lambda v: 1.0 * (v.shift() > 0))",
+            lambda d: np.heaviside(d.x2.groupby(d.firm).shift(), 0),
+        ),
+    ],
+)
+def test_rows_stay_paired_on_a_sorted_or_filtered_frame(data, rows, term, column):
+    data = rows(data.assign(x2=data.x2.mask(data.index % 10 == 3)))
+    found = IV2SLS.from_formula(f"{term} ~ z1", data).dependent.pandas.iloc[:, 0]
+    pd.testing.assert_series_equal(found, column(data).dropna(), check_names=False)
+
+
+def test_a_window_by_group_and_a_function_that_mixes_indexes(data):
+    data = data.sort_values("firm", ignore_index=True)
+    term = "x2.groupby(firm).rolling(2).mean().droplevel(0)"
+    found = IV2SLS.from_formula(f"{term} ~ z1", data).dependent.ndarray[:, 0]
+    assert_close(found, data.x2.groupby(data.firm).rolling(2).mean().dropna())
+    found = IV2SLS.from_formula("mixed_indexes(x2) ~ z1", data[9:]).dependent.ndarray[:, 0]
+    assert_close(found, (data.x2**2 + data.x2)[9:])

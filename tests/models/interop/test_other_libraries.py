@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import statsmodels.api as sm
 import statsmodels.formula.api as smf
-from samples import ONE, assert_close
+from samples import ONE, assert_close, simulated
 from scipy import stats
 from statsmodels.sandbox.regression.gmm import IV2SLS as SandboxIV
 
@@ -91,3 +91,11 @@ def test_from_results_keeps_the_covariances_options_or_refuses(data):
         assert_close(res.pvalues, 2 * stats.t.sf(res.tvalues.abs(), df))
     with pytest.raises(UnsupportedError, match="kernel"):
         from_results(plain.get_robustcov_results("HAC", maxlags=2, kernel="uniform"))
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_statsmodels_rounding_is_not_taken_for_rank(seed):
+    data = simulated(seed, 400).assign(t=lambda d: 2000 + d.year % 5)
+    iv = fit("y ~ t + I(t ** 2) + [w1 ~ z1 + z2]", data)
+    test = hausman(iv, smf.ols("y ~ t + I(t ** 2) + w1", data).fit())
+    assert_close([test.stat, test.df], [iv.hausman().stat, 1], 1e-5)
