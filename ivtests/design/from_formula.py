@@ -19,7 +19,7 @@ from ivtests.design.data.variables import Variable
 from ivtests.design.formula.cautions import formula_cautions, precedence_cautions
 from ivtests.design.formula.coding import Coding, FittedFormula, announced, evaluate
 from ivtests.design.formula.columns import Piece, column_names, fill, most_columns
-from ivtests.design.formula.expressions import Evaluator, Memory
+from ivtests.design.formula.expressions import Evaluator
 from ivtests.design.formula.parser import (
     Formula,
     Term,
@@ -30,6 +30,7 @@ from ivtests.design.formula.parser import (
     term_name,
 )
 from ivtests.design.formula.scope import Scope
+from ivtests.design.formula.steps import Memory
 from ivtests.design.in_memory import MemoryDesign, require_rows
 
 

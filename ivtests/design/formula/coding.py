@@ -16,10 +16,11 @@ from ivtests.design.data.table import Table
 from ivtests.design.data.variables import Categorical, Numeric, Variable, as_outcome, union
 from ivtests.design.design import Layout
 from ivtests.design.formula.columns import Piece, code_terms, column_names, fill, piece, width_of
-from ivtests.design.formula.expressions import Evaluator, Memory
+from ivtests.design.formula.expressions import Evaluator
 from ivtests.design.formula.other_rows import evaluate_on_new_rows
 from ivtests.design.formula.parser import Formula, display, term_name
 from ivtests.design.formula.scope import Scope
+from ivtests.design.formula.steps import Memory
 
 
 @dataclass(frozen=True)
