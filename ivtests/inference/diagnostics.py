@@ -14,7 +14,7 @@ from ivtests.core.distributions import two_sided_quantile
 from ivtests.core.errors import listing
 from ivtests.core.estimators.k_class import k_class, least_squares
 from ivtests.core.geometry import Geometry
-from ivtests.inference.coefficients.weak_iv_sets import confidence_set
+from ivtests.inference.coefficients.weak_iv.methods import confidence_set
 from ivtests.inference.diagnostics_bootstrap import DRAWS, SEED
 from ivtests.inference.exogeneity import power
 from ivtests.inference.exogeneity.hausman import WEAK_FIRST_STAGE, weak_first_stage_notes

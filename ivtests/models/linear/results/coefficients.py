@@ -6,7 +6,8 @@ from typing import Any
 
 from ivtests.core.errors import UnsupportedError
 from ivtests.core.options import Seed, checked_methods, choice, probability
-from ivtests.inference.coefficients import by_term, weak_iv_sets, weak_iv_tests
+from ivtests.inference.coefficients import by_term
+from ivtests.inference.coefficients.weak_iv import anderson_rubin, methods
 from ivtests.models.arguments import per_regressor
 from ivtests.models.covariance_options import ALL_COV_OPTIONS
 from ivtests.models.linear.results.fit import LinearFit
@@ -54,10 +55,10 @@ class CoefficientMethods(LinearFit):
         -------
         HypothesisTest
         """
-        choice("method", method, weak_iv_tests.METHODS)
+        choice("method", method, anderson_rubin.METHODS)
         values = per_regressor(value, self._geometry.names.endogenous, "value")
         chosen = self._covariance(cov, cov_config, bootstrap, rng).cov
-        test = weak_iv_tests.weak_iv_test(self._geometry, chosen, values, method)
+        test = anderson_rubin.weak_iv_test(self._geometry, chosen, values, method)
         return self._flag_dependence(test, "weak_iv_test()", chosen)
 
     def weak_iv_confidence_set(
@@ -86,11 +87,9 @@ class CoefficientMethods(LinearFit):
         -------
         ConfidenceSet
         """
-        choice("method", method, weak_iv_tests.METHODS)
+        choice("method", method, anderson_rubin.METHODS)
         chosen = self._covariance(cov, cov_config, bootstrap, rng).cov
-        return weak_iv_sets.confidence_set(
-            self._geometry, chosen, probability("alpha", alpha), method
-        )
+        return methods.confidence_set(self._geometry, chosen, probability("alpha", alpha), method)
 
     def term_tests(self) -> TermTests:
         """Test each term's coefficients jointly, such as all the dummies of ``C(occupation)``.

@@ -22,9 +22,9 @@ from ivtests.core.estimators.estimate import EXACT_FIT
 from ivtests.core.geometry import Geometry
 from ivtests.core.linalg import Array, squared_length
 from ivtests.inference.bootstrap import sign_notes
-from ivtests.inference.coefficients import weak_iv_tests
-from ivtests.inference.coefficients.bootstrap_sets import BootstrapCurve
 from ivtests.inference.coefficients.inversion import accepted_pieces
+from ivtests.inference.coefficients.weak_iv import anderson_rubin
+from ivtests.inference.coefficients.weak_iv.bootstrap_set import BootstrapCurve
 from ivtests.inference.notes import NOTHING_TO_TEST, iid_note
 from ivtests.inference.strength.first_stage_f import f_covariance, f_factor
 from ivtests.inference.thin_designs import thin_notes
@@ -59,7 +59,7 @@ class Curve:
     cov: Covariance
     df_denom: int
     method: str
-    invariants: weak_iv_tests.Invariants | None
+    invariants: anderson_rubin.Invariants | None
 
     @classmethod
     def of(cls, g: Geometry, cov: Covariance, method: str) -> Curve:
@@ -76,9 +76,9 @@ class Curve:
             (a @ g.excluded, -b @ g.excluded),
             (aa, size * (aa + bb - both), size**2 * bb),
             cov.without_codes(),
-            weak_iv_tests.ar_df_denom(g, cov),
+            anderson_rubin.ar_df_denom(g, cov),
             method,
-            None if method == "ar" else weak_iv_tests.Invariants.of(g),
+            None if method == "ar" else anderson_rubin.Invariants.of(g),
         )
 
     @property
@@ -152,8 +152,8 @@ def confidence_set(g: Geometry, cov: Covariance, alpha: float, method: str) -> C
             if g.G
             else NOTHING_TO_TEST
         )
-    weak_iv_tests.require_available(g, cov, method)
-    title, name = weak_iv_tests.METHODS[method], g.names.endogenous[0]
+    anderson_rubin.require_available(g, cov, method)
+    title, name = anderson_rubin.METHODS[method], g.names.endogenous[0]
     covariance = f_covariance(g, cov) if method == "ar" else NONROBUST.describe()
 
     def undefined_set(reason: Exception) -> ConfidenceSet:
@@ -183,10 +183,10 @@ def confidence_set(g: Geometry, cov: Covariance, alpha: float, method: str) -> C
         *(
             ()
             if cov.homoskedastic
-            else thin_notes(weak_iv_tests.anderson_rubin_form(g, cov, g.e), cov)
+            else thin_notes(anderson_rubin.anderson_rubin_form(g, cov, g.e), cov)
         ),
         *doubts,
-        *weak_iv_tests.validity_notes(g, method),
+        *anderson_rubin.validity_notes(g, method),
         iid_note(cov, "the Anderson-Rubin set with cov='HC0'"),
     ]
     if undefined and cov.bootstrap is None:

@@ -14,7 +14,7 @@ from ivtests.core.geometry import Geometry
 from ivtests.core.linalg import Array
 from ivtests.design.data.memory_limit import replications
 from ivtests.inference.coefficients.inversion import accepted_pieces
-from ivtests.inference.coefficients.weak_iv_tests import anderson_rubin_form
+from ivtests.inference.coefficients.weak_iv.anderson_rubin import anderson_rubin_form
 from ivtests.report.progress import Progress
 
 ANGLES = 48
