@@ -80,3 +80,9 @@ def eigh(symmetric: Array) -> tuple[Array, Array]:
     if failed:
         raise np.linalg.LinAlgError("The eigenvalues did not converge.")
     return values, vectors
+
+
+def eigenvalue_range(symmetric: Array) -> tuple[float, float]:
+    """Return the least and the greatest eigenvalue."""
+    values = symmetric[0] if len(symmetric) == 1 else np.linalg.eigvalsh(symmetric)
+    return float(values[0]), float(values[-1])

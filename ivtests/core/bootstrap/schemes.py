@@ -26,7 +26,8 @@ class Scheme:
     """A test's orthonormal directions B, and the model `g` whose G* also counts, if there is one.
 
     A score form takes Ω from the residuals under the null. The statistic that a table shows is
-    `scale` times the quadratic form. This base class has no bootstrap.
+    `scale` times the quadratic form. `df` is given if it is not B's rank. This base class has no
+    bootstrap.
     """
 
     space: Space
@@ -34,6 +35,7 @@ class Scheme:
     g: Geometry | None = field(default=None, kw_only=True)
     is_score: bool = field(default=False, kw_only=True)
     scale: float = field(default=1.0, kw_only=True)
+    df: int = field(default=0, kw_only=True)
     remedy: str = field(default="Use bootstrap=True.", kw_only=True)
 
     def resample(self, cov: Covariance, advance: Advance) -> Outcome:

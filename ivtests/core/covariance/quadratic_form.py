@@ -7,11 +7,12 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 
 import numpy as np
+import scipy
 
 from ivtests.core.covariance.choices import Covariance
 from ivtests.core.covariance.sandwich import meat
 from ivtests.core.errors import IndefiniteVariance, UndefinedStatistic, counted
-from ivtests.core.linalg import Array, eigh, residual, squared_length
+from ivtests.core.linalg import Array, eigh, invert_triangle, residual, squared_length
 from ivtests.core.space import Space
 
 # An eigenvalue this far below the others is rounding: the directions are orthonormal.
@@ -38,6 +39,21 @@ def noting_doubts() -> Iterator[list[str]]:
         _doubts.reset(token)
 
 
+def indefinite_variance() -> IndefiniteVariance:
+    return IndefiniteVariance(
+        "The two-way clustered covariance is indefinite (not positive definite), as happens "
+        "when one way has few clusters. Cluster one way only."
+    )
+
+
+def _plain_whitener(variance: Array, typical: float) -> Array | None:
+    """Return the whitener by Cholesky's method, if the variance is safely far from singular."""
+    floor = max(DOUBTFUL * typical, SINGULAR * float(variance.trace()))
+    if scipy.linalg.lapack.dpotrf(variance - floor * np.eye(len(variance)))[1]:
+        return None
+    return invert_triangle(scipy.linalg.lapack.dpotrf(variance)[0]).T
+
+
 def whitener(variance: Array, cov: Covariance, typical: float = 0.0) -> Array:
     """Return H with H'H the inverse of a variance over orthonormal directions.
 
@@ -49,13 +65,12 @@ def whitener(variance: Array, cov: Covariance, typical: float = 0.0) -> Array:
             f"Too few clusters: {counted(df, 'restriction')} cannot be tested with "
             f"{counted(cov.n_clusters, 'cluster')}."
         )
+    if df > 8 and (root := _plain_whitener(variance, typical)) is not None:
+        return root
     values, vectors = eigh(variance)
     floor = SINGULAR * max(values[-1], typical)
     if values[0] < -floor and len(cov.clusters) > 1:
-        raise IndefiniteVariance(
-            "The two-way clustered covariance is indefinite (not positive definite), as happens "
-            "when one way has few clusters. Cluster one way only."
-        )
+        raise indefinite_variance()
     if values[0] <= floor:
         raise UndefinedStatistic(
             "The covariance of the tested directions is singular: some combination of them rests "

@@ -19,9 +19,14 @@ FULL_LEVERAGE = 1e-9
 
 
 def meat(space: Space, cov: Covariance, B: Array, s: Array, regressors: Array) -> Array:
-    """Return B'Ω(s)B, where `regressors` is an orthonormal basis of the regression behind s."""
+    """Return B'Ω(s)B, where `regressors` is an orthonormal basis of the regression behind s.
+
+    With several columns in s, the result has a block for each pair of them.
+    """
     n, scale = space.nobs, overall_factor(space, cov, regressors.shape[1])
     if cov.kind == "iid":
+        if s.ndim == 2:
+            return scale * np.kron(s.T @ s / n, B.T @ B)
         mean = space.in_rows(s, "A centred covariance").mean() if cov.centred else 0.0
         return scale * (squared_length(s) / n - mean**2) * (B.T @ B)
 
@@ -31,6 +36,11 @@ def meat(space: Space, cov: Covariance, B: Array, s: Array, regressors: Array) -
     if cov.kind == "kernel":
         return scale * dependent_sum(cov, space.rows.gather(scores, "A kernel (HAC) covariance"))
     return scale * clustered_sum(cov, n, space.rows.group_products(cov.clusters, scores))
+
+
+def blocks(space: Space, cov: Covariance, B: Array, s: Array, regressors: Array) -> Array:
+    """Return `meat` for several residuals, with the axes residual, direction, and both again."""
+    return meat(space, cov, B, s, regressors).reshape(2 * (s.shape[1], B.shape[1]))
 
 
 def overall_factor(space: Space, cov: Covariance, columns: int) -> float:
@@ -66,6 +76,7 @@ class _Scores:
     """The function from a block to its scores B_i s_i, divided by the leverage term if any."""
 
     combinations: Array
+    series: int
     width: int
     leverage_power: int
     absorbed_leverage: Array | None
@@ -73,25 +84,31 @@ class _Scores:
 
     @classmethod
     def of(cls, space: Space, cov: Covariance, B: Array, s: Array, regressors: Array) -> _Scores:
-        vectors = [s[:, None], B, regressors] if cov.leverage_power else [s[:, None], B]
+        s = s.reshape(len(s), -1)
+        vectors = [s, B, regressors] if cov.leverage_power else [s, B]
         effects = space.effects if cov.leverage_power else None
         return cls(
             np.concatenate(vectors, axis=1).T @ space.lift.T,
+            s.shape[1],
             B.shape[1],
             cov.leverage_power,
             None if effects is None else effects.leverage,
-            (s @ B)[:, None] / space.nobs if cov.centred else None,
+            (s.T @ B).reshape(-1, 1) / space.nobs if cov.centred else None,
         )
 
     def __call__(self, block: Block) -> Array:
         rows = self.combinations @ block.values
-        residuals, scores, regressors = rows[0], rows[1 : 1 + self.width], rows[1 + self.width :]
+        first, last = self.series, self.series + self.width
+        residuals, scores, regressors = rows[:first], rows[first:last], rows[last:]
         if self.leverage_power:
             room = 1 - np.einsum("ji,ji->i", regressors, regressors)
             if self.absorbed_leverage is not None:
                 room -= self.absorbed_leverage[block.where]
             residuals = by_leverage(residuals, room, self.leverage_power)
-        scores *= residuals
+        if self.series == 1:
+            scores *= residuals
+        else:
+            scores = (residuals[:, None] * scores).reshape(-1, rows.shape[1])
         return scores if self.mean is None else scores - self.mean
 
     def products(self, block: Block) -> Array:
