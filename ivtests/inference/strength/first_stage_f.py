@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import functools
 import math
-from collections.abc import Iterator
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -18,15 +16,18 @@ from ivtests.core.covariance.quadratic_form import (
     noting_doubts,
     whitener,
 )
-from ivtests.core.covariance.sandwich import meat
+from ivtests.core.covariance.sandwich import blocks, meat
 from ivtests.core.errors import UndefinedStatistic, UnsupportedError
 from ivtests.core.geometry import Geometry
-from ivtests.core.linalg import Array, column_lengths, eigh, squared_length
+from ivtests.core.linalg import Array, column_lengths, eigenvalue_range, eigh, squared_length
+from ivtests.core.rows import MemoryRows
 from ivtests.inference.build_test import build_test
 from ivtests.inference.notes import NOTHING_TO_TEST, many_controls_note
-from ivtests.inference.strength.critical_values import montiel_olea_pflueger, stock_yogo
+from ivtests.inference.strength.critical_values import CriticalValues
+from ivtests.inference.strength.nagar_bias import Recombined
+from ivtests.report.deferred import Deferred
 from ivtests.report.results.hypothesis_test import HypothesisTest
-from ivtests.report.results.weak_instruments import CriticalValue, WeakInstruments
+from ivtests.report.results.weak_instruments import WeakInstruments
 
 
 def f_factor(g: Geometry, cov: Covariance) -> float:
@@ -201,24 +202,64 @@ class Strength:
         explained = squared_length(self.g.Y[self.g.k1 : self.g.L, 0])
         return explained / float(self.eigenvalues.sum()) * self.factor
 
+    @cached_property
+    def _blocks(self) -> Array | None:
+        """Σ_F for orthonormal residuals, the first stage's and then y's; None if indefinite."""
+        g = self.g
+        residuals = g.space.axes(g.L, g.L + g.r + (not g.exact_fit))
+        found = blocks(g.space, self.cov, g.excluded, residuals, g.W) / self.factor
+        if len(self.cov.clusters) > 1:
+            least, most = eigenvalue_range(found.reshape(len(found) * g.k2, -1))
+            return None if least < -SINGULAR * most else found
+        return found
 
-def critical_values(G: int, k2: int, eigenvalues: Array | None) -> Iterator[CriticalValue]:
-    yield from () if eigenvalues is None else montiel_olea_pflueger(eigenvalues)
-    yield from stock_yogo(G, k2)
+    @cached_property
+    def lewis_mertens(self) -> float:
+        """The smallest root of |Y'P_Z Y - g T| = 0, where T holds the traces of Σ_F."""
+        g = self.g
+        if g.G == 1:
+            return self.effective_f
+        if self._blocks is None:
+            return math.nan
+        residuals = g.Y[g.L : g.L + g.r] @ g.X_hat.inverse[g.k1 :, g.k1 :]
+        traces = np.einsum("ikjk->ij", self._blocks)[: g.r, : g.r]
+        return 1 / eigenvalue_range(residuals.T @ traces @ residuals)[1]
+
+    def _recombined(self) -> Recombined | None:
+        g, found = self.g, self._blocks
+        if found is None or g.r < g.G or g.exact_fit or math.isnan(self.lewis_mertens):
+            return None
+        least, most = eigenvalue_range(np.einsum("ikjk->ij", found))
+        return Recombined.of(found) if least > SINGULAR * most else None
+
+    @cached_property
+    def critical_values(self) -> CriticalValues:
+        g = self.g
+        return CriticalValues(
+            g.G, g.k2, Deferred(lambda: self.eigenvalues), Deferred(self._recombined)
+        )
 
 
-def weak_instruments(strength: Strength) -> WeakInstruments:
-    g = strength.g
-    f, sw_f = ([each.value for each in column] for column in (strength.f, strength.sw_f))
-    first_stage = np.column_stack([f, sw_f, partial_r2(g), shea_r2(g)])
+def weak_instruments(strength: Strength, is_liml: bool) -> WeakInstruments:
+    """Return the report, of which each part is computed when it is first read."""
+    g, cov = strength.g, strength.cov
+
+    def first_stage() -> Array:
+        f, sw_f = ([each.value for each in column] for column in (strength.f, strength.sw_f))
+        return np.column_stack([f, sw_f, partial_r2(g), shea_r2(g)])
+
+    def later(name: str) -> Deferred[Any]:
+        return Deferred(lambda: getattr(strength, name))
+
+    names = ("kleibergen_paap_f", "effective_f", "lewis_mertens", "underidentification", "reasons")
+    parts = {name: later(name) for name in names} | {"first_stage": Deferred(first_stage)}
+    if cov.bootstrap is not None or not (cov.homoskedastic or isinstance(g.space.rows, MemoryRows)):
+        parts["underidentification"]()  # so that a refusal comes from the call itself
     return WeakInstruments(
-        cragg_donald=g.cragg_donald,
-        kleibergen_paap_f=strength.kleibergen_paap_f,
-        effective_f=strength.effective_f,
-        underidentification=strength.underidentification,
-        covariance=f_covariance(g, strength.cov),
-        _names=g.names.endogenous,
-        _first_stage=first_stage,
-        _critical=functools.partial(critical_values, g.G, g.k2, strength.eigenvalues),
-        _reasons=tuple(strength.reasons),
+        g.cragg_donald,
+        f_covariance(g, cov),
+        g.names.endogenous,
+        is_liml,
+        parts,
+        strength.critical_values,
     )

@@ -97,7 +97,7 @@ def test_published_critical_values(data):
     assert values["2SLS size of a 5% Wald test", 0.1] == 16.38
     assert "i.i.d. errors only" in weak.notes[-1]
     many = IV2SLS.from_formula("y ~ [w1 + w2 ~ C(firm) + C(year)]", data).fit().weak_instruments()
-    assert many.critical_values.empty
+    assert set(many.critical_values.statistic) == {"lewis_mertens"}
     assert "none is tabulated" in many.notes[-1]
 
 
