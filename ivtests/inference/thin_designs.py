@@ -31,7 +31,11 @@ class Thinness(NamedTuple):
         found = effective_clusters(scheme.space, cov, scheme.B)
         if scheme.g is not None:
             found = min(found, design_clusters(scheme.g, cov))
-        return cls(found, enough_clusters(scheme.B.shape[1]), Units.of(cov, scheme.space.nobs).noun)
+        return cls(
+            found,
+            enough_clusters(scheme.df or scheme.B.shape[1]),
+            Units.of(cov, scheme.space.nobs).noun,
+        )
 
     def __bool__(self) -> bool:
         return self.clusters < self.needed

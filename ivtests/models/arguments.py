@@ -41,13 +41,17 @@ def per_regressor(value: Any, names: Sequence[str], what: str) -> Array:
 
 
 def pick_columns(
-    chosen: str | Iterable[str], columns: Sequence[str], terms: dict[str, str], what: str
+    chosen: str | Iterable[str],
+    columns: Sequence[str],
+    terms: dict[str, str],
+    what: str,
+    as_given: bool = False,
 ) -> list[int]:
     """Return the positions of the columns that the user names, by column or by term."""
     if not isinstance(chosen, Iterable):
         raise OptionError(f"Name each {what} by a string, not {chosen!r}.")
     spellings = [{_bare(column), _bare(terms.get(column, column))} for column in columns]
-    picked: set[int] = set()
+    picked: dict[int, None] = {}
     for name in [chosen] if isinstance(chosen, str) else chosen:
         exact = [j for j, column in enumerate(columns) if column == name]
         found = exact or [j for j, known in enumerate(spellings) if _bare(str(name)) in known]
@@ -55,10 +59,10 @@ def pick_columns(
             raise unknown(
                 what, name, dict.fromkeys([*columns, *(terms.get(c, c) for c in columns)])
             )
-        picked.update(found)
+        picked |= dict.fromkeys(found)
     if not picked:
         raise OptionError(f"Name at least one {what}, out of {listing(columns)}.")
-    return sorted(picked)
+    return list(picked) if as_given else sorted(picked)
 
 
 def _bare(name: str) -> str:

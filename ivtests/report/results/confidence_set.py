@@ -31,6 +31,8 @@ class ConfidenceSet(Report):
     covariance : str
     bootstrap : str
         The number of draws and what drew the signs, if the bootstrap test was inverted.
+    adjusted_std_error : float
+        For tF, the standard error that gives this set with the usual normal quantile; else NaN.
     """
 
     method: str
@@ -42,6 +44,7 @@ class ConfidenceSet(Report):
     _pvalue: Callable[[float], float] | None = None
     _estimate_and_unit: tuple[float, float] = (0.0, 1.0)
     bootstrap: str = ""
+    adjusted_std_error: float = math.nan
     _textbook: ConfidenceSet | None = None
 
     @property
@@ -112,6 +115,8 @@ class ConfidenceSet(Report):
             ("Covariance", self.covariance),
             ("Confidence set", self._text()),
         ]
+        if not math.isnan(self.adjusted_std_error):
+            facts.append(("Adjusted std err", number(self.adjusted_std_error)))
         if self._textbook is not None:
             facts += [("Bootstrap", self.bootstrap), ("Textbook set", self._textbook._text())]
         return Summary(

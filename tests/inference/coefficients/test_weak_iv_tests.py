@@ -110,8 +110,6 @@ def test_refusals(data):
         IV2SLS.from_formula(ONE, data).fit(),
         IV2SLS.from_formula(TWO, data).fit(cov_type="unadjusted"),
     )
-    with pytest.raises(UnsupportedError, match="homoskedastic.*cov='unadjusted'"):
-        one.weak_iv_test(method="clr")
     with pytest.raises(UnsupportedError, match="one endogenous regressor"):
         two.weak_iv_test(method="lm")
     with pytest.raises(UnsupportedError, match="jointly"):

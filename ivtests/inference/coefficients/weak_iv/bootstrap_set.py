@@ -15,6 +15,7 @@ from ivtests.core.linalg import Array
 from ivtests.design.data.memory_limit import replications
 from ivtests.inference.coefficients.inversion import accepted_pieces
 from ivtests.inference.coefficients.weak_iv.anderson_rubin import anderson_rubin_form
+from ivtests.inference.coefficients.weak_iv.line import Line, Pieces
 from ivtests.report.progress import Progress
 
 ANGLES = 48
@@ -27,17 +28,15 @@ class BootstrapCurve:
     `terms` has, for the sample and then each draw, the three variances and the two moments.
     """
 
-    centre: float
-    unit: float
     terms: Array
     cov: Covariance
     signs: Signs
+    # Values of t that show the finest scale on which the verdict can change.
+    landmarks: list[float]
 
     @classmethod
-    def of(
-        cls, g: Geometry, cov: Covariance, a: Array, b: Array, centre: float, unit: float
-    ) -> BootstrapCurve:
-        form, signs = anderson_rubin_form(g, cov, a), Signs.of(cov, g.space.nobs)
+    def of(cls, g: Geometry, cov: Covariance, line: Line, landmarks: list[float]) -> BootstrapCurve:
+        form, signs = anderson_rubin_form(g, cov, line.a), Signs.of(cov, g.space.nobs)
         replications("bootstrap", signs.draws, 10 * g.k2**2)
 
         def terms(draws: Draws) -> Array:
@@ -45,12 +44,10 @@ class BootstrapCurve:
             (aa, m_a), (bb, m_b), (both, _) = (form.parts(draws, cov, v) for v in (a, b, a + b))
             return np.concatenate([aa, aa + bb - both, bb, m_a[:, None], -m_b[:, None]], axis=1)
 
-        vectors = np.column_stack([a, b])
+        vectors = line.plane
         with Progress("Bootstrap", signs.draws, "draw") as progress:
             observed, draws, _ = form.resampler(cov, vectors).run(vectors, terms, progress.advance)
-        return cls(
-            centre, unit, np.concatenate([observed[None], draws]), cov.without_codes(), signs
-        )
+        return cls(np.concatenate([observed[None], draws]), cov.without_codes(), signs, landmarks)
 
     def _statistics(self, t: float) -> tuple[float, Array]:
         aa, ab, bb = np.split(self.terms[:, :-2], 3, axis=1)
@@ -59,11 +56,10 @@ class BootstrapCurve:
             values = quadratic_forms(variances, self.terms[:, -2] + t * self.terms[:, -1])
         return float(values[0]), values[1:]
 
-    def __call__(self, value: float) -> float:
-        return self.signs.pvalue(*self._statistics((value - self.centre) / self.unit))
+    def pvalue(self, t: float) -> float:
+        return self.signs.pvalue(*self._statistics(t))
 
-    def accepted(self, alpha: float, landmarks: list[float]) -> list[tuple[float, float]]:
-        """Return the intervals of t that are not rejected. `landmarks` show the finest scale."""
+    def accepted(self, alpha: float) -> Pieces:
         angles = np.tan(np.linspace(-np.pi / 2, np.pi / 2, ANGLES + 1)).clip(-1e9, 1e9)
         with Progress("Inverting the bootstrap", None, "value") as progress:
 
@@ -71,4 +67,4 @@ class BootstrapCurve:
                 progress.advance(1)
                 return self.signs.margin(*self._statistics(t), alpha)
 
-            return accepted_pieces(margin, sorted({*angles, *landmarks}), 1e-12)
+            return accepted_pieces(margin, sorted({*angles, *self.landmarks}), 1e-12)

@@ -1,233 +1,262 @@
-"""Confidence sets by inverting the weak-instrument-robust tests.
-
-The ends are the real roots of a polynomial, found together as eigenvalues, so that no piece of a
-set can slip between the points of a grid.
-"""
+"""Choosing among the tests that are robust to weak instruments, and reporting them."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import pairwise
 
 import numpy as np
-import scipy
 
+from ivtests.core.bootstrap.schemes import Scheme
 from ivtests.core.covariance.choices import NONROBUST, Covariance
 from ivtests.core.covariance.quadratic_form import noting_doubts, whitener
-from ivtests.core.covariance.sandwich import meat
-from ivtests.core.distributions import critical_value, upper_tail
-from ivtests.core.errors import IndefiniteVariance, UndefinedStatistic, UnsupportedError
+from ivtests.core.distributions import upper_tail
+from ivtests.core.errors import IndefiniteVariance, UndefinedStatistic, UnsupportedError, listing
 from ivtests.core.estimators.estimate import EXACT_FIT
+from ivtests.core.estimators.k_class import k_class
 from ivtests.core.geometry import Geometry
-from ivtests.core.linalg import Array, squared_length
+from ivtests.core.linalg import Array, qr
 from ivtests.inference.bootstrap import sign_notes
-from ivtests.inference.coefficients.inversion import accepted_pieces
-from ivtests.inference.coefficients.weak_iv import anderson_rubin
+from ivtests.inference.build_test import build_test
+from ivtests.inference.coefficients.weak_iv.anderson_rubin import (
+    AndersonRubinCurve,
+    anderson_rubin_form,
+    df_denom,
+)
 from ivtests.inference.coefficients.weak_iv.bootstrap_set import BootstrapCurve
+from ivtests.inference.coefficients.weak_iv.line import Curve, Line
+from ivtests.inference.coefficients.weak_iv.lm_clr import WORST_FIT, ScoreCurve
+from ivtests.inference.coefficients.weak_iv.subvector import Subvector
+from ivtests.inference.coefficients.weak_iv.tf import TFCurve
 from ivtests.inference.notes import NOTHING_TO_TEST, iid_note
-from ivtests.inference.strength.first_stage_f import f_covariance, f_factor
+from ivtests.inference.strength.first_stage_f import Strength, f_covariance
 from ivtests.inference.thin_designs import thin_notes
 from ivtests.report.results.confidence_set import ConfidenceSet
+from ivtests.report.results.hypothesis_test import HypothesisTest, amended
 
-# Stands in for infinity, on the scale where OLS's residuals and the regressor have length 1.
-FAR = 1e15
-
-
-def unit_vectors(g: Geometry) -> tuple[Array, Array, float]:
-    """Return the OLS residuals and the partialled regressor with length 1, and their ratio."""
-    a, b = g.e, g.space.partial(g.Y[:, 0])
-    return (
-        a / np.linalg.norm(a),
-        b / np.linalg.norm(b),
-        math.sqrt(squared_length(a) / squared_length(b)),
-    )
+METHODS = {
+    "ar": "Anderson-Rubin",
+    "lm": "Kleibergen's LM",
+    "clr": "Conditional likelihood ratio",
+    "tf": "tF",
+}
 
 
 @dataclass(frozen=True)
-class Curve:
-    """The p-value as a function of the coefficient, `centre` + `unit` · t.
+class Request:
+    """A method, for the endogenous regressors `tested`; the others are left free."""
 
-    The tested vector is a - t b, for the unit OLS residuals a and the unit regressor b. Its
-    moments on Z are linear in t, and their variance is quadratic.
-    """
-
-    centre: float
-    unit: float
-    moments: tuple[Array, Array]
-    variances: tuple[Array, Array, Array]
+    g: Geometry
     cov: Covariance
-    df_denom: int
     method: str
-    invariants: anderson_rubin.Invariants | None
+    tested: Sequence[int]
 
-    @classmethod
-    def of(cls, g: Geometry, cov: Covariance, method: str) -> Curve:
-        a, b, unit = unit_vectors(g)
-        # b's residual is tiny if the instruments are very strong, so give it length 1 here.
-        size = float(np.linalg.norm(b[g.L :]))
-        aa, bb, both = (
-            meat(g.space, cov, g.excluded, g.unexplained(v), g.W) / f_factor(g, cov)
-            for v in (a, b / size, a + b / size)
-        )
-        return cls(
-            float(g.b_ols[-1]),
-            unit,
-            (a @ g.excluded, -b @ g.excluded),
-            (aa, size * (aa + bb - both), size**2 * bb),
-            cov.without_codes(),
-            anderson_rubin.ar_df_denom(g, cov),
-            method,
-            None if method == "ar" else anderson_rubin.Invariants.of(g),
-        )
+    def __post_init__(self) -> None:
+        g, method = self.g, self.method
+        if method != "ar" and g.G > 1:
+            raise UnsupportedError(
+                f"method={method!r} needs one endogenous regressor, and this model has {g.G}. Use "
+                "method='ar', with variables= for some of them."
+            )
+        if method == "tf" and g.k2 > 1:
+            raise UnsupportedError(
+                f"tF needs one instrument, and this model has {g.k2}. Use method='clr'."
+            )
+        if self.cov.bootstrap is not None and not self.is_joint:
+            raise UnsupportedError(
+                "bootstrap= is for the Anderson-Rubin test of all the endogenous coefficients. For "
+                "the other tests, no bootstrap has been shown to hold the level with weak "
+                "instruments."
+            )
 
     @property
-    def k2(self) -> int:
-        return len(self.moments[0])
+    def is_joint(self) -> bool:
+        return self.method == "ar" and len(self.tested) == self.g.G
 
-    def S(self, t: float) -> float:
-        """Return k2 times the Anderson-Rubin F."""
-        variance = self.variances[0] + t * self.variances[1] + t * t * self.variances[2]
-        return squared_length(
-            whitener(variance, self.cov) @ (self.moments[0] + t * self.moments[1])
+    @property
+    def law(self) -> tuple[int, int | None]:
+        g = self.g
+        if self.is_joint:
+            return g.k2, df_denom(g, self.cov)
+        if self.method != "ar":
+            return 1, None
+        return g.k2 - g.G + len(self.tested), g.n - g.L if self.cov.homoskedastic else None
+
+    @property
+    def obstacle(self) -> str:
+        return NOTHING_TO_TEST if not self.g.G else EXACT_FIT if self.g.exact_fit else ""
+
+    @property
+    def covariance(self) -> str:
+        if self.is_joint:
+            return f_covariance(self.g, self.cov)
+        if self.method == "tf":
+            return self.cov.describe(self.g.space)
+        if self.cov.homoskedastic:
+            return NONROBUST.describe()
+        return f"{self.cov.uncorrected().describe(self.g.space)}; residuals under the null"
+
+    def scheme(self, v: Array) -> Scheme:
+        g = self.g
+        if self.is_joint:
+            return anderson_rubin_form(g, self.cov, v)
+        remedy = "The joint Anderson-Rubin test takes bootstrap=True."
+        return Scheme(
+            g.space, g.excluded, g=g, is_score=self.method != "tf", remedy=remedy, df=self.law[0]
         )
 
-    def pvalue_at(self, t: float) -> float:
-        try:
-            S = self.S(t)
-        except UndefinedStatistic:
-            return math.nan
-        if self.invariants is None:
-            return float(upper_tail(S / self.k2, self.k2, self.df_denom))
-        return self.invariants.pvalue(self.method, S)
+    def notes(self, call: str) -> list[str]:
+        g, notes = self.g, [iid_note(self.cov, f"{call}(cov='HC0')")]
+        if self.method == "ar" and g.k2 > g.G:
+            notes.insert(
+                0, "Anderson-Rubin also rejects when the instruments are invalid: read it beside J."
+            )
+        if self.method == "ar" and not self.is_joint:
+            free = listing(
+                name for j, name in enumerate(g.names.endogenous) if j not in self.tested
+            )
+            claim = (
+                "The test holds however weakly they are identified, and is then conservative."
+                if self.cov.homoskedastic
+                else "The law is proved only if they are strongly identified."
+            )
+            notes.insert(0, f"Left free: {free}. {claim}")
+        return [note for note in notes if note]
+
+    def curve(self, line: Line) -> Curve:
+        g, cov = self.g, self.cov
+        if self.is_joint:
+            return AndersonRubinCurve.of(g, cov, line)
+        if self.method == "ar":
+            return Subvector.of(g, cov, line.plane, line.others)
+        if self.method != "tf":
+            return ScoreCurve.of(g, cov, line, self.method)
+        estimate, F = k_class(g, cov), Strength(g, cov).f[0]
+        whitener(estimate.meat[-1:, -1:], cov, float(g.u @ g.u) / g.space.nobs)
+        if math.isnan(F.value):
+            raise UndefinedStatistic(F.reasons[0])
+        error = float(estimate.standard_errors()[-1])
+        return TFCurve((float(g.b_iv[-1]) - line.centre) / line.unit, error / line.unit, F.value)
+
+
+def weak_iv_test(request: Request, value: Array) -> HypothesisTest:
+    """Test that the tested regressors' coefficients equal `value`."""
+    g, cov, method = request.g, request.cov.uncorrected(), request.method
+    slopes = np.zeros(g.G)
+    slopes[list(request.tested)] = value
+    v, found = g.structural_residual(slopes), {}
+    notes = request.notes("weak_iv_test")
+
+    def statistic() -> float:
+        if request.is_joint:
+            return anderson_rubin_form(g, cov, v).statistic(cov)
+        if method == "ar":
+            basis = qr(
+                np.column_stack([np.delete(g.space.partial(g.Y), request.tested, axis=1), v])
+            )[0]
+            least = float(
+                Subvector.of(g, cov, basis[:, -1:], basis[:, :-1]).statistics(np.ones((1, 1)))[0]
+            )
+            if not cov.homoskedastic:
+                notes.append(
+                    f"On chi2({g.k2}), which always holds, the p-value is "
+                    f"{upper_tail(least, g.k2):.3g}."
+                )
+            return least
+        line = Line.of(g, 0)
+        curve, t = request.curve(line), (float(value[0]) - line.centre) / line.unit
+        if isinstance(curve, ScoreCurve):
+            ratio, found["pvalue"] = curve.test(t)
+            return ratio
+        assert isinstance(curve, TFCurve)
+        found["pvalue"] = curve.pvalue(t)
+        notes.append(
+            f"With a first-stage F of {curve.F:.4g}, a 5% test rejects if |t| exceeds "
+            f"{curve.critical_value(0.05):.4g}."
+        )
+        return (curve.estimate - t) / curve.error
+
+    test = build_test(
+        f"{METHODS[method]} test, robust to weak instruments",
+        listing(f"{g.names.endogenous[j]} = {b + 0.0:g}" for j, b in zip(request.tested, value))
+        if g.G
+        else "",
+        statistic,
+        *request.law,
+        space=g.space,
+        cov=cov,
+        notes=notes,
+        obstacle=request.obstacle,
+        scheme=lambda: request.scheme(v),
+    )
+    law = {"tf": "tF", "clr": "conditional" * (g.k2 > 1)}.get(method, "")
+    return amended(test, covariance=request.covariance, _law=law, **found)
+
+
+@dataclass(frozen=True)
+class _ByValue:
+    curve: Curve
+    centre: float
+    unit: float
 
     def __call__(self, value: float) -> float:
-        return self.pvalue_at((value - self.centre) / self.unit)
-
-    def roots(self, S: float) -> list[float]:
-        """Return the real t with det(variance - moments moments' / S) = 0."""
-        (m0, m1), zero, identity = self.moments, np.zeros((self.k2, self.k2)), np.eye(self.k2)
-        products = np.outer(m0, m0), np.outer(m0, m1) + np.outer(m1, m0), np.outer(m1, m1)
-        terms = [variance - product / S for variance, product in zip(self.variances, products)]
-        c0, c1, c2 = (term / np.abs(terms).max() for term in terms)
-        pencil = np.block([[zero, identity], [-c0, -c1]]), np.block([[identity, zero], [zero, c2]])
-        values = scipy.linalg.eigvals(*pencil)
-        # Rounding can push a close pair of real roots off the axis; a spare candidate is harmless.
-        real = (np.abs(values) < FAR / 10) & (np.abs(values.imag) < 1e-6 * (1 + np.abs(values)))
-        return [float(v.real + v.imag) for v in values[real]]
-
-    def landmarks(self) -> list[float]:
-        """Return values of t that sample the statistic's whole range, however narrow its dip."""
-        estimate = -float(self.moments[0] @ self.moments[1]) / squared_length(self.moments[1])
-        cuts = sorted(t for S in self.k2 * 2.0 ** np.arange(-3, 8) for t in self.roots(S))
-        return [estimate, *cuts, *((a + b) / 2 for a, b in pairwise(cuts))]
-
-    def thresholds(self, alpha: float) -> list[float]:
-        """Return the values of S at which the p-value is alpha."""
-        from scipy.optimize import brentq
-
-        invariants = self.invariants
-        if invariants is None:
-            # At infinite S the variance itself is singular, as where two-way clustering fails.
-            critical = self.k2 * critical_value(alpha, self.k2, self.df_denom)
-            return [critical, math.inf] if len(self.cov.clusters) > 1 else [critical]
-        least, most, c = invariants.least, invariants.most, critical_value(alpha, 1)
-        if self.k2 == 1:
-            return [c]
-        if self.method == "lm":
-            roots = np.roots([1, -(least + most + c), least * most + c * (least + most)])
-            return [float(S.real) for S in roots if not S.imag]
-        if invariants.pvalue("clr", most) >= alpha:
-            return []
-        top = min(most, least + critical_value(alpha, self.k2))
-        return [brentq(lambda S: invariants.pvalue("clr", S) - alpha, least, top, xtol=1e-13)]
+        return self.curve.pvalue((value - self.centre) / self.unit)
 
 
-def confidence_set(g: Geometry, cov: Covariance, alpha: float, method: str) -> ConfidenceSet:
-    """Return the values of the one coefficient that the test does not reject."""
-    if g.G != 1:
+def confidence_set(request: Request, alpha: float) -> ConfidenceSet:
+    """Return the values of the one tested coefficient that the test does not reject."""
+    g, cov = request.g, request.cov
+    if len(request.tested) != 1:
         raise UnsupportedError(
-            f"A confidence set needs one endogenous regressor, and this model has {g.G}. Test "
-            "values for all of them jointly with weak_iv_test."
+            f"A confidence set is for one coefficient, out of {listing(g.names.endogenous)}. Name "
+            "it with variables=, or test values for all of them jointly with weak_iv_test."
             if g.G
             else NOTHING_TO_TEST
         )
-    anderson_rubin.require_available(g, cov, method)
-    title, name = anderson_rubin.METHODS[method], g.names.endogenous[0]
-    covariance = f_covariance(g, cov) if method == "ar" else NONROBUST.describe()
-
-    def undefined_set(reason: Exception) -> ConfidenceSet:
-        return ConfidenceSet(
-            title, name, alpha, covariance, (str(reason),), ((math.nan, math.nan),)
-        )
-
+    j = request.tested[0]
+    heading = METHODS[request.method], g.names.endogenous[j], alpha, request.covariance
     try:
-        if g.exact_fit:
-            raise UndefinedStatistic(EXACT_FIT)
-        curve = Curve.of(g, cov.uncorrected(), method)
+        if request.obstacle:
+            raise UndefinedStatistic(request.obstacle)
+        line = Line.of(g, j)
         with noting_doubts() as doubts:
-            whitener(curve.variances[0], cov, 1 / g.space.nobs)
-    except IndefiniteVariance as reason:
-        if cov.bootstrap is None:
-            return undefined_set(reason)
+            curve = request.curve(line)
+            _require_a_test_at_the_centre(curve, g, cov)
     except UndefinedStatistic as reason:
-        return undefined_set(reason)
-    pieces, undefined = _accepted(curve, alpha)
-
-    def in_units(pieces: list[tuple[float, float]]) -> tuple[tuple[float, float], ...]:
-        return tuple(
-            (curve.centre + curve.unit * lo, curve.centre + curve.unit * hi) for lo, hi in pieces
-        )
-
-    notes = [
-        *(
-            ()
-            if cov.homoskedastic
-            else thin_notes(anderson_rubin.anderson_rubin_form(g, cov, g.e), cov)
-        ),
-        *doubts,
-        *anderson_rubin.validity_notes(g, method),
-        iid_note(cov, "the Anderson-Rubin set with cov='HC0'"),
-    ]
-    if undefined and cov.bootstrap is None:
-        notes.append(
-            "The set includes values where the covariance is indefinite and no test exists."
-        )
-    found = ConfidenceSet(
-        title,
-        name,
-        alpha,
-        covariance,
-        tuple(filter(None, notes)),
-        in_units(pieces),
-        curve,
-        (float(g.b_iv[-1]), curve.unit),
+        return ConfidenceSet(*heading, (str(reason),), ((math.nan, math.nan),))
+    notes = [*(() if cov.homoskedastic else thin_notes(request.scheme(g.e), cov)), *doubts[:1]]
+    notes += request.notes("weak_iv_confidence_set") + [WORST_FIT] * (
+        request.method == "lm" and g.k2 > 1
     )
+
+    def inverted(curve: Curve, notes: list[str]) -> ConfidenceSet:
+        by_value, estimate = _ByValue(curve, line.centre, line.unit), float(g.b_iv[g.k1 + j])
+        return ConfidenceSet(
+            *heading,
+            tuple(notes),
+            line.values(curve.accepted(alpha)),
+            by_value,
+            (estimate, line.unit),
+        )
+
+    if isinstance(curve, TFCurve):
+        error = curve.widening(alpha) * curve.error * line.unit
+        return replace(inverted(curve, notes), adjusted_std_error=error)
+    if not isinstance(curve, AndersonRubinCurve):
+        return inverted(curve, notes)
     if cov.bootstrap is None:
-        return found
-    drawn = BootstrapCurve.of(g, cov.uncorrected(), *unit_vectors(g)[:2], curve.centre, curve.unit)
-    return replace(
-        found,
-        bootstrap=drawn.signs.describe(),
-        _notes=(*sign_notes(drawn.signs), *found._notes),
-        _intervals=in_units(drawn.accepted(alpha, curve.landmarks())),
-        _pvalue=drawn,
-        _textbook=found,
-    )
+        gap = "The set includes values where the covariance is indefinite and no test exists."
+        return inverted(curve, notes + [gap] * curve.is_undefined_somewhere(alpha))
+    drawn = BootstrapCurve.of(g, cov.uncorrected(), line, curve.landmarks())
+    found = inverted(drawn, sign_notes(drawn.signs) + notes)
+    return replace(found, bootstrap=drawn.signs.describe(), _textbook=inverted(curve, notes))
 
 
-def _accepted(curve: Curve, alpha: float) -> tuple[list[tuple[float, float]], bool]:
-    """Return the intervals of t that are not rejected, and whether any test was undefined."""
-
-    def margin(t: float) -> float:
-        pvalue = curve.pvalue_at(t)
-        return 1.0 if math.isnan(pvalue) else pvalue - alpha
-
-    cuts = sorted({t for S in curve.thresholds(alpha) for t in curve.roots(S)}) or [0.0]
-    probes = [
-        cuts[0] - 1 - abs(cuts[0]),
-        *((a + b) / 2 for a, b in pairwise(cuts)),
-        cuts[-1] + 1 + abs(cuts[-1]),
-    ]
-    undefined = len(curve.cov.clusters) > 1 and any(math.isnan(curve.pvalue_at(t)) for t in probes)
-    return accepted_pieces(margin, probes), undefined
+def _require_a_test_at_the_centre(curve: Curve, g: Geometry, cov: Covariance) -> None:
+    if isinstance(curve, AndersonRubinCurve):
+        try:
+            whitener(curve.variances[0], cov, 1 / g.space.nobs)
+        except IndefiniteVariance:
+            if cov.bootstrap is None:
+                raise

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from typing import Any
 
+from ivtests.core.covariance.choices import Covariance
 from ivtests.core.errors import UnsupportedError
 from ivtests.core.options import Seed, checked_methods, choice, probability
 from ivtests.inference.coefficients import by_term
-from ivtests.inference.coefficients.weak_iv import anderson_rubin, methods
-from ivtests.models.arguments import per_regressor
+from ivtests.inference.coefficients.weak_iv import methods
+from ivtests.models.arguments import ColumnNames, per_regressor, pick_columns
 from ivtests.models.covariance_options import ALL_COV_OPTIONS
 from ivtests.models.linear.results.fit import LinearFit
 from ivtests.report.results.confidence_set import ConfidenceSet
@@ -25,6 +26,7 @@ class CoefficientMethods(LinearFit):
         value: Any = 0,
         *,
         method: str = "ar",
+        variables: ColumnNames = None,
         cov: str | None = None,
         bootstrap: int | bool | None = None,
         rng: Seed = None,
@@ -34,16 +36,21 @@ class CoefficientMethods(LinearFit):
 
         Anderson and Rubin's statistic is the F of the instruments in the regression of
         :math:`y - Y\beta_0` on W: :math:`F(k_2, n - L)`, or :math:`F(k_2, C - 1)` with clusters.
-        All three methods assume valid instruments.
+        All the methods assume valid instruments.
 
         Parameters
         ----------
         value : float, sequence or dict
             The coefficients under the null: one for all, one each in order, or by name.
-        method : {"ar", "lm", "clr"}
-            Anderson-Rubin works under every covariance, and jointly for several regressors.
-            Kleibergen's LM and Moreira's conditional likelihood ratio have more power with many
-            instruments, and need homoskedastic errors and one regressor.
+        method : {"ar", "lm", "clr", "tf"}
+            Anderson-Rubin works jointly for several regressors. Kleibergen's LM and Moreira's
+            conditional likelihood ratio have more power with several instruments, and need one
+            regressor; under a robust covariance they take the residuals under the null. tF
+            compares 2SLS's t with a critical value that depends on the first-stage F, and needs
+            one instrument.
+        variables : str or list of str, optional
+            Test only these coefficients, by Anderson-Rubin, and leave the others free. A sequence
+            in `value` follows this order.
         cov : str, optional
             Any covariance that ``fit`` takes, with its options. By default, the fit's.
         bootstrap : int or bool, optional
@@ -55,23 +62,36 @@ class CoefficientMethods(LinearFit):
         -------
         HypothesisTest
         """
-        choice("method", method, anderson_rubin.METHODS)
-        values = per_regressor(value, self._geometry.names.endogenous, "value")
         chosen = self._covariance(cov, cov_config, bootstrap, rng).cov
-        test = anderson_rubin.weak_iv_test(self._geometry, chosen, values, method)
+        request = self._weak_iv_request(chosen, method, variables)
+        names = [self._geometry.names.endogenous[j] for j in request.tested]
+        test = methods.weak_iv_test(request, per_regressor(value, names, "value"))
         return self._flag_dependence(test, "weak_iv_test()", chosen)
+
+    def _weak_iv_request(
+        self, cov: Covariance, method: str, variables: ColumnNames
+    ) -> methods.Request:
+        choice("method", method, methods.METHODS)
+        g, tested = self._geometry, list(range(self._geometry.G))
+        if variables is not None and g.G:
+            terms = self._design.layout.terms
+            tested = pick_columns(
+                variables, g.names.endogenous, terms, "endogenous regressor", as_given=True
+            )
+        return methods.Request(g, cov, method, tested)
 
     def weak_iv_confidence_set(
         self,
         alpha: float = 0.05,
         *,
         method: str = "ar",
+        variables: ColumnNames = None,
         cov: str | None = None,
         bootstrap: int | bool | None = None,
         rng: Seed = None,
         **cov_config: Any,
     ) -> ConfidenceSet:
-        """Return the values of the one endogenous coefficient that `weak_iv_test` does not reject.
+        """Return the values of one endogenous coefficient that `weak_iv_test` does not reject.
 
         The set covers the truth with probability 1 - alpha at any instrument strength. It can be
         an interval, several pieces, the whole line, or empty.
@@ -82,14 +102,16 @@ class CoefficientMethods(LinearFit):
             One less the confidence level.
         method, cov, bootstrap, rng
             As in `weak_iv_test`.
+        variables : str, optional
+            The coefficient, if there are several endogenous regressors.
 
         Returns
         -------
         ConfidenceSet
         """
-        choice("method", method, anderson_rubin.METHODS)
         chosen = self._covariance(cov, cov_config, bootstrap, rng).cov
-        return methods.confidence_set(self._geometry, chosen, probability("alpha", alpha), method)
+        request = self._weak_iv_request(chosen, method, variables)
+        return methods.confidence_set(request, probability("alpha", alpha))
 
     def term_tests(self) -> TermTests:
         """Test each term's coefficients jointly, such as all the dummies of ``C(occupation)``.
