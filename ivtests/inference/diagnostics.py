@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 
 import numpy as np
 
@@ -14,13 +14,12 @@ from ivtests.core.distributions import two_sided_quantile
 from ivtests.core.errors import listing
 from ivtests.core.estimators.k_class import k_class, least_squares
 from ivtests.core.geometry import Geometry
-from ivtests.inference.coefficients.weak_iv.methods import confidence_set
 from ivtests.inference.diagnostics_bootstrap import DRAWS, SEED
 from ivtests.inference.exogeneity import power
 from ivtests.inference.exogeneity.hausman import WEAK_FIRST_STAGE, weak_first_stage_notes
 from ivtests.inference.strength.critical_values import (
+    TOLERATED_BIAS,
     effective_f_pvalue,
-    montiel_olea_pflueger,
     stock_yogo,
 )
 from ivtests.inference.strength.first_stage_f import Strength
@@ -28,12 +27,14 @@ from ivtests.report.deferred import Deferred
 from ivtests.report.formats.numbers import p_value
 from ivtests.report.formats.plots import Intervals
 from ivtests.report.results.bootstrap_test import BootstrapTest
-from ivtests.report.results.diagnostics import Diagnostics
+from ivtests.report.results.confidence_set import ConfidenceSet
+from ivtests.report.results.diagnostics import Diagnostics, StrengthRow
 from ivtests.report.results.hypothesis_test import THIN, HypothesisTest, is_thin
 from ivtests.report.results.weak_instruments import NOT_IDENTIFIED, NOT_SHOWN_IDENTIFIED
 
 LEVEL = 0.05
-TOLERATED_BIAS = 0.10
+# With more regressors than this, a set for each takes too long to come unasked.
+MOST_SETS = 3
 EFFECTIVE_F = "effective F; null: weak"
 UNDERIDENTIFICATION = "Kleibergen-Paap LM"
 LITTLE_POWER = (
@@ -60,8 +61,15 @@ def relevance_test(strength: Strength) -> tuple[str, HypothesisTest]:
         None,
         strength.cov.describe(g.space),
         g.space.reported_nobs,
+        ("This is the simplified test. A small p-value means strong instruments.",),
         _law="noncentral chi2",
     )
+
+
+def strength_row(strength: Strength) -> StrengthRow:
+    """Return Lewis and Mertens' statistic and its critical value for a 10% bias."""
+    name = "effective F" if strength.g.G == 1 else "Lewis-Mertens"
+    return StrengthRow(name, strength.lewis_mertens, strength.critical_values.for_readings())
 
 
 def diagnostics(
@@ -70,17 +78,24 @@ def diagnostics(
     tests: dict[str, HypothesisTest],
     drawn: Mapping[str, HypothesisTest],
     asked: bool,
+    robust_set: Callable[[str], ConfidenceSet],
 ) -> Diagnostics:
     """`drawn` holds the bootstrap's versions of some tests, underidentification among them."""
     g, read = strength.g, {name: drawn.get(name, test) for name, test in tests.items()}
     _, overid, exogeneity = read.values()
     identification = drawn.get(UNDERIDENTIFICATION, strength.underidentification)
-    weak, relevance = _read_relevance(strength, identification)
+    row = strength_row(strength)
+    weak, relevance = _read_relevance(strength, row, identification)
     notes = []
     if weak:
         notes.append(
             "Warning: weak instruments undermine the exogeneity test, which then has little power, "
-            "and also J and the 2SLS intervals. Use weak_iv_test or weak_iv_confidence_set."
+            "and also J and the 2SLS intervals. "
+            + (
+                "Report the robust set."
+                if g.G <= MOST_SETS
+                else "Use weak_iv_confidence_set(variables=...)."
+            )
         )
     if overid.pvalue <= LEVEL:
         notes.append(
@@ -104,6 +119,9 @@ def diagnostics(
         choice.cov.describe(g.space),
         read if asked else tests,
         Deferred(functools.partial(_estimates, g, choice)),
+        Deferred(lambda: list(map(robust_set, g.names.endogenous)) if g.G <= MOST_SETS else []),
+        weak,
+        row,
         label,
         read,
     )
@@ -134,17 +152,17 @@ def _bootstrap_notes(
     return [lead, *notes]
 
 
-def _read_relevance(strength: Strength, identification: HypothesisTest) -> tuple[bool, str]:
+def _read_relevance(
+    strength: Strength, row: StrengthRow, identification: HypothesisTest
+) -> tuple[bool, str]:
     """Return whether the instruments may be weak, and a sentence that says so."""
-    g = strength.g
-    if strength.eigenvalues is not None:
-        name, F = "effective F", strength.effective_f
-        values = montiel_olea_pflueger(strength.eigenvalues)
-        bar = next(v.critical_value for v in values if v.threshold == TOLERATED_BIAS)
-        source = f"the critical value for a worst-case bias of {TOLERATED_BIAS:.0%}"
-    else:
+    g, name, F, bar = strength.g, row.name, row.statistic, row.critical_value
+    name = name if g.G == 1 else f"{name} statistic"
+    simplified = "simplified " * strength.critical_values.is_large
+    source = f"Lewis and Mertens' {simplified}critical value for a bias of {TOLERATED_BIAS:.0%}"
+    if math.isnan(bar):
         name, F = "Kleibergen-Paap F", strength.kleibergen_paap_f
-        bar, source = WEAK_FIRST_STAGE, "a rule of thumb, as no critical value is tabulated"
+        bar, source = WEAK_FIRST_STAGE, "a rule of thumb, as no critical value exists"
         for value in reversed([v for v in stock_yogo(g.G, g.k2) if v.threshold == 0.10]):
             bar = value.critical_value
             source = f"Stock and Yogo's value for a {value.criterion} of 10% (i.i.d. errors only)"
@@ -215,6 +233,4 @@ def _estimates(g: Geometry, choice: CovarianceChoice) -> dict[str, tuple[float, 
         for estimator, fit in fits.items():
             b, margin = float(fit.params[j]), quantile * float(fit.standard_errors()[j])
             rows[estimator if g.G == 1 else f"{name}, {estimator}"] = b, [(b - margin, b + margin)]
-    if g.G == 1:
-        rows["Anderson-Rubin"] = math.nan, confidence_set(g, choice.cov, LEVEL, "ar").intervals
     return rows

@@ -18,6 +18,7 @@ from ivtests.models.linear.results.prediction import PredictionMethods
 from ivtests.models.linear.results.strength import StrengthMethods
 from ivtests.models.linear.results.validity import ValidityMethods
 from ivtests.report.property_or_method import property_or_method
+from ivtests.report.results.confidence_set import ConfidenceSet
 from ivtests.report.results.diagnostics import Diagnostics, headline_grid
 from ivtests.report.results.hypothesis_test import HypothesisTest, cautions_of
 from ivtests.report.summary import Summary
@@ -58,10 +59,11 @@ class IVResults(
     def diagnostics(self, *, bootstrap: int | bool | None = None, rng: Seed = None) -> Diagnostics:
         """Test relevance, overidentification and exogeneity, and say what the results mean.
 
-        All three use the fit's covariance. Relevance is the effective-F test that 2SLS's
-        worst-case bias exceeds 10%, or the underidentification test for several regressors; the
-        others are `hansen_j` and `hausman`. The report does not choose an estimator, since
-        pretesting distorts the inference that follows.
+        All three use the fit's covariance. Relevance is Lewis and Mertens' test that 2SLS's bias
+        can exceed 10%, whose statistic is the effective F for one regressor; the others are
+        `hansen_j` and `hausman`. If the instruments may be weak, the table adds the Anderson-Rubin
+        set. The report does not choose an estimator, since pretesting distorts the inference that
+        follows.
 
         Parameters
         ----------
@@ -93,8 +95,13 @@ class IVResults(
             draws = automatic_draws(self._geometry.space, self._cov_choice.cov, textbook)
             rng = SEED if rng is None else rng
         drawn = {name: runs[name](bootstrap=count, rng=rng) for name, count in draws.items()}
+        count = draws.get(diagnostics.UNDERIDENTIFICATION) if self._geometry.G == 1 else None
+
+        def robust_set(name: str) -> ConfidenceSet:
+            return self.weak_iv_confidence_set(variables=name, bootstrap=count or False, rng=rng)
+
         return diagnostics.diagnostics(
-            strength, self._cov_choice, tests, drawn, bootstrap is not None
+            strength, self._cov_choice, tests, drawn, bootstrap is not None, robust_set
         )
 
     def _first_stage_fit(self, endogenous: str) -> IVResults:
@@ -125,9 +132,12 @@ class IVResults(
         if xname is not None and len(xname) != len(self._estimate.names):
             raise OptionError(f"xname needs {len(self._estimate.names)} names, not {len(xname)}.")
         blocks = [self._header(yname), self._grid(probability("alpha", alpha), xname)]
-        closing = [headline_grid(self._headline_tests)] if self._geometry.G else []
+        closing = []
         notes = [*self.notes, *self._thin_notes()]
         if self._geometry.G:
+            closing = [
+                headline_grid(self._headline_tests, diagnostics.strength_row(self._strength))
+            ]
             tests = {name: t for name, t in self._headline_tests.items() if t.df}
             notes += self._strength.cautions("The F for relevance") + cautions_of(tests)
         return Summary(title or f"{self.method} Regression Results", blocks, notes, closing)
