@@ -12,6 +12,7 @@ import workloads
 from linearmodels import PanelOLS, RandomEffects
 from linearmodels import iv as peer
 from timing import Row, at_most, duration, faster, in_turns, peak_bytes, seconds
+from weak_sets import clr_set, subvector_set
 from workloads import FORMULA, linearmodels_battery, our_battery
 
 from ivtests import IV2SLS, Panel
@@ -243,6 +244,8 @@ BENCHMARKS = {
         absorbed_effects,
         panel,
         bootstrap,
+        clr_set,
+        subvector_set,
         streaming,
         importing,
     )
