@@ -80,6 +80,18 @@ def textbook_to_bootstrap(extra, study):
     return markdown(cells.rename_axis("Test").reset_index())
 
 
+def coverage(extra):
+    tables = [
+        100 * (1 - extra_rates(extra, f"coverage, {errors}", "").T)
+        for errors in ("heteroskedastic", "clustered")
+    ]
+    cells = tables[0].map("{:.1f}, ".format) + tables[1].map("{:.1f}".format)
+    labels = pd.DataFrame(
+        list(cells.index.str.split(": ")), cells.index, ["Regressors", "Instruments", "Set"]
+    )
+    return markdown(labels.join(cells.add_prefix("μ = ")))
+
+
 def housing():
     """Beckert's Table 1, from Stata's housing data as linearmodels ships them."""
     data = pd.read_csv(resources.files("linearmodels") / "tests/iv/results/housing.csv")
@@ -165,6 +177,7 @@ def text():
         fixed_draws=len(fixed),
         fixed_range=f"from {fixed.min():.2f} to {fixed.max():.2f} (mean {fixed.mean():.2f})",
         housing=housing(),
+        coverage=coverage(extra),
         thin=textbook_to_bootstrap(extra, "thin"),
         thin_power=textbook_to_bootstrap(extra, "thin power"),
     )

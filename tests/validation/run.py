@@ -11,6 +11,7 @@ import cells
 import extra
 import page
 import pandas as pd
+import sets
 import thin
 from tqdm import tqdm
 
@@ -28,7 +29,7 @@ def main():
             for names in tqdm(designs, unit="design")
         ]
         pd.concat(results).round(5).to_csv(page.CELLS, index=False)
-    studies = [study for source in (extra, thin) for study in source.studies(options.reps)]
+    studies = [study for source in (extra, thin, sets) for study in source.studies(options.reps)]
     chosen = [study for study in studies if options.only is None or study[0] in options.only]
     if chosen:
         old, new = (
