@@ -19,7 +19,7 @@ from ivtests.core.rank import echelon
 from ivtests.core.rows import MemoryRows, Rows
 
 if TYPE_CHECKING:
-    from ivtests.core.absorb import Effects
+    from ivtests.core.dummies.absorb import Effects
 
 
 class Basis(NamedTuple):

@@ -11,10 +11,10 @@ import pandas as pd
 from ivtests.core.errors import DataError, IdentificationError, listing, warn
 from ivtests.core.geometry import Names
 from ivtests.core.linalg import Array
+from ivtests.core.memory_limit import require_room
 from ivtests.design.data.column_types import as_numbers
 from ivtests.design.data.extras import DataOptions, Extras
 from ivtests.design.data.lookalikes import lookalike_cautions
-from ivtests.design.data.memory_limit import require_room
 from ivtests.design.data.polars_and_arrow import as_series, library_of
 from ivtests.design.data.sample import Gaps, Sample
 from ivtests.design.data.table import Table

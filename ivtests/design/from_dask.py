@@ -13,10 +13,10 @@ import pandas as pd
 from ivtests.core.errors import DataError, UnsupportedError
 from ivtests.core.factor import Factor
 from ivtests.core.linalg import Array, column_lengths
+from ivtests.core.memory_limit import require_room
 from ivtests.core.rows import Block, BlockFunction, Cells, Grouping, MemoryRows, Rows
 from ivtests.design.data.labels import Labels
 from ivtests.design.data.lookalikes import lookalike_cautions
-from ivtests.design.data.memory_limit import require_room
 from ivtests.design.formula.coding import Coding, announced
 from ivtests.design.formula.parser import Formula
 from ivtests.design.formula.scope import Scope

@@ -11,8 +11,8 @@ import pandas as pd
 
 from ivtests.core.errors import DataError
 from ivtests.core.linalg import Array
+from ivtests.core.memory_limit import require_room
 from ivtests.design.data.extras import DataOptions, Extras
-from ivtests.design.data.memory_limit import require_room
 from ivtests.design.data.sample import Sample
 from ivtests.design.data.table import Table
 from ivtests.design.data.variables import Variable

@@ -9,17 +9,17 @@ from typing import Any
 
 import numpy as np
 
-from ivtests.core.absorb import ABSORB_NOISE, Effects
+from ivtests.core.dummies.absorb import ABSORB_NOISE, Effects
 from ivtests.core.errors import DataError, counted
 from ivtests.core.factor import Factor
 from ivtests.core.geometry import Geometry
 from ivtests.core.identify import assemble, too_few_rows
 from ivtests.core.linalg import Array
+from ivtests.core.memory_limit import require_room
 from ivtests.core.rows import Grouping, MemoryRows
 from ivtests.core.space import span
 from ivtests.design.data.extras import Extras
 from ivtests.design.data.labels import cluster_groupings, read_labels
-from ivtests.design.data.memory_limit import require_room
 from ivtests.design.data.sample import Sample
 from ivtests.design.data.table import Table
 from ivtests.design.design import Design, Layout

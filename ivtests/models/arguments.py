@@ -12,9 +12,9 @@ from ivtests.core.covariance.choices import Bootstrap
 from ivtests.core.errors import OptionError, listing, unknown
 from ivtests.core.geometry import Names
 from ivtests.core.linalg import Array
+from ivtests.core.memory_limit import replications
 from ivtests.core.options import Seed, generator
 from ivtests.core.rows import NoRows
-from ivtests.design.data.memory_limit import replications
 from ivtests.design.design import Design
 
 

@@ -11,9 +11,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ivtests.core import memory_limit
 from ivtests.core.errors import OptionError, counted, listing, warn
 from ivtests.core.options import Seed, checked_keywords, flag, generator, probability, whole_number
-from ivtests.design.data import memory_limit
 from ivtests.report.progress import Progress
 from ivtests.simulation.replications import Outcome, Replication, Study, run_batches
 

@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from ivtests.core.dummies.singletons import singleton_rows
 from ivtests.core.errors import DataError, counted, listing
 from ivtests.core.linalg import Array
-from ivtests.core.singletons import singleton_rows
 from ivtests.design.data.polars_and_arrow import as_series
 from ivtests.design.data.variables import union
 

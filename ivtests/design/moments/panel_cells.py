@@ -10,10 +10,10 @@ import pandas as pd
 from ivtests.core.errors import DataError, OptionError, listing
 from ivtests.core.factor import Factor
 from ivtests.core.linalg import Array, triangularise
+from ivtests.core.memory_limit import require_room
 from ivtests.core.options import whole_number
 from ivtests.core.rows import BLOCK_ROWS, Grouping, MemoryRows
 from ivtests.design.data.labels import Labels
-from ivtests.design.data.memory_limit import require_room
 from ivtests.design.data.sample import Sample
 from ivtests.design.data.table import Table
 from ivtests.design.formula.real_numbers import as_floats

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import scipy
 
-from ivtests.core.absorb import RemovedEffects
+from ivtests.core.dummies.absorb import RemovedEffects
 from ivtests.core.errors import CollinearityWarning, DataError, warn
 from ivtests.core.factor import FACTOR_NOISE
 from ivtests.core.geometry import Geometry, Names

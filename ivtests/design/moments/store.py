@@ -14,7 +14,7 @@ import numpy as np
 from ivtests.core.errors import DataError
 from ivtests.core.factor import Factor
 from ivtests.core.linalg import Array, triangularise
-from ivtests.design.data.memory_limit import require_room
+from ivtests.core.memory_limit import require_room
 from ivtests.design.moments.schema import Schema
 from ivtests.design.moments.stored_levels import Label, changed_type, merged_periods
 

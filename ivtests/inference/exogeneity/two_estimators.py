@@ -8,12 +8,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ivtests.core.absorb import Effects
 from ivtests.core.bootstrap.schemes import Scheme
 from ivtests.core.covariance.choices import Covariance
 from ivtests.core.covariance.quadratic_form import whitener
 from ivtests.core.covariance.sandwich import meat
 from ivtests.core.distributions import upper_tail
+from ivtests.core.dummies.absorb import Effects
 from ivtests.core.errors import listing
 from ivtests.core.linalg import (
     EPSILON,

@@ -8,8 +8,8 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from ivtests.core.absorb import Effects
 from ivtests.core.covariance.choices import Covariance
+from ivtests.core.dummies.absorb import Effects
 from ivtests.core.linalg import Array
 from ivtests.design.data.sample import Sample
 from ivtests.design.data.table import Table

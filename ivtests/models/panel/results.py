@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from ivtests.core.absorb import Effects
 from ivtests.core.covariance.choices import NONROBUST, Covariance, CovarianceChoice
+from ivtests.core.dummies.absorb import Effects
 from ivtests.core.errors import CollinearityWarning, OptionError, listing, warn
 from ivtests.core.estimators.panel import PanelSpaces
 from ivtests.core.identify import assemble, near_collinearity
 from ivtests.core.linalg import column_lengths
+from ivtests.core.memory_limit import require_room
 from ivtests.core.options import Seed, checked_methods, choice
 from ivtests.core.rows import Grouping, choose_shift
-from ivtests.design.data.memory_limit import require_room
 from ivtests.design.from_panel import PanelDesign
 from ivtests.design.in_memory import singleton_note
 from ivtests.inference.exogeneity import panel

@@ -12,7 +12,7 @@ from ivtests.core.bootstrap.signs import Signs
 from ivtests.core.covariance.choices import Covariance
 from ivtests.core.geometry import Geometry
 from ivtests.core.linalg import Array
-from ivtests.design.data.memory_limit import replications
+from ivtests.core.memory_limit import replications
 from ivtests.inference.coefficients.inversion import accepted_pieces
 from ivtests.inference.coefficients.weak_iv.anderson_rubin import anderson_rubin_form
 from ivtests.inference.coefficients.weak_iv.line import Line, Pieces

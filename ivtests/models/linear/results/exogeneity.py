@@ -9,8 +9,8 @@ import numpy as np
 
 from ivtests.core.covariance.choices import Covariance
 from ivtests.core.errors import OptionError, UnsupportedError
+from ivtests.core.memory_limit import replications
 from ivtests.core.options import Seed, checked_methods, choice, generator, probability
-from ivtests.design.data.memory_limit import replications
 from ivtests.design.information_set import information_columns
 from ivtests.inference.exogeneity import (
     expanded_regression,

@@ -17,7 +17,7 @@ from ivtests import (
     PeriodModel,
     UnsupportedError,
 )
-from ivtests.core import absorb
+from ivtests.core.dummies import absorb
 
 
 @pytest.mark.parametrize("weights", [None, "weight"])

@@ -7,7 +7,7 @@ from samples import ONE, assert_close, simulated
 
 import ivtests
 from ivtests import IV2SLS, IVGMM, IVLIML, OptionError, Panel
-from ivtests.core.singletons import singleton_rows
+from ivtests.core.dummies.singletons import singleton_rows
 
 EFFECTS = ["firm", "year"]
 COVARIANCES = [
