@@ -78,6 +78,19 @@ def sums_by(grouping: Grouping, values: Array) -> Array:
     return np.asarray(sums.T.reshape(*values.shape[:-1], grouping.size))
 
 
+def cross_table(a: Grouping, b: Grouping, weights: Array | None) -> Any:
+    """Return the sparse table of the weights' sums, or of counts, in each pair of groups."""
+    from scipy import sparse
+
+    if a is b:
+        return sparse.diags(np.bincount(a.codes, weights, a.size).astype(float))
+    if a.size * b.size <= 2 * len(a.codes):
+        cells = np.bincount(a.codes * np.int64(b.size) + b.codes, weights, a.size * b.size)
+        return sparse.csr_array(cells.reshape(a.size, b.size).astype(float))
+    weights = np.ones(len(a.codes)) if weights is None else weights.astype(float, copy=False)
+    return sparse.csr_array((weights, (a.codes, b.codes)), shape=(a.size, b.size))
+
+
 class Cells(NamedTuple):
     """Sums of products, of shape (cells, left, right), and each cell's group in each way."""
 
@@ -172,7 +185,7 @@ class MemoryRows:
         cells, total = groupings[-1], np.zeros((groupings[-1].size * len(left), len(right)))
         for block in self.blocks(max(BLOCK_ROWS, 2 * cells.size)):
             grouping = Grouping(cells.codes[block.where], cells.size)
-            total += spread_by(grouping, left @ block.values) @ (block.values.T @ right.T)
+            total += spread_by(grouping, left @ block.values) @ (right @ block.values).T
         ways = []
         for way in groupings[:2]:
             ways.append(Grouping(np.empty(cells.size, dtype=int), way.size))

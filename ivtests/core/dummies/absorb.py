@@ -2,6 +2,7 @@
 
 The effect with most levels is removed by group means. What remains is a small linear system for
 the others (a Schur complement), solved directly if it is small and by conjugate gradients if not.
+Where those stall, as when few movers join the levels, it is factored as a sparse matrix.
 """
 
 from __future__ import annotations
@@ -12,13 +13,17 @@ from typing import Any
 
 import numpy as np
 
+from ivtests.core.dummies.conjugate_gradients import Operator, conjugate_gradients
 from ivtests.core.errors import ConvergenceError, UnsupportedError
 from ivtests.core.linalg import Array
-from ivtests.core.rows import BLOCK_ROWS, Grouping, spread_by
+from ivtests.core.rows import BLOCK_ROWS, Grouping, cross_table, spread_by
 
 DIRECT_LEVELS = 1500
 TOLERANCE = 1e-13
-MAX_ITERATIONS = 20_000
+PATIENCE, REFINEMENTS, MAX_ITERATIONS = 200, 30, 20_000
+FEW_CYCLES, MOST_FILL = 1000, 2e7
+# It makes the singular system regular. Iterating on the true one takes its bias out again.
+RIDGE = 1e-13
 # The error of a demeaned column, relative to its length before, with a wide margin.
 ABSORB_NOISE = 1e-10
 
@@ -150,22 +155,25 @@ class Effects:
         """The share of each level of the other effects within each level of the first."""
         from scipy import sparse
 
-        tables = [_cross_table(self._first, grouping, self.weights) for grouping in self._rest]
+        tables = [cross_table(self._first, grouping, self.weights) for grouping in self._rest]
         return sparse.csr_array(sparse.diags(1 / self._totals) @ sparse.hstack(tables))
 
     @cached_property
     def _gram(self) -> Any:
         from scipy import sparse
 
-        tables = [[_cross_table(a, b, self.weights) for b in self._rest] for a in self._rest]
+        tables = [[cross_table(a, b, self.weights) for b in self._rest] for a in self._rest]
         return sparse.csr_array(sparse.bmat(tables))
+
+    @property
+    def _schur(self) -> Any:
+        return self._gram - self._shares.T @ self._shares.multiply(self._totals[:, None]).tocsr()
 
     @cached_property
     def _spectrum(self) -> tuple[Array, Array]:
         """The eigenvalues of the Schur complement scaled by the levels' sizes, and its vectors."""
         scale = 1 / np.sqrt(self._gram.diagonal())
-        between = self._shares.T @ self._shares.multiply(self._totals[:, None]).tocsr()
-        values, vectors = np.linalg.eigh((self._gram - between).toarray() * np.outer(scale, scale))
+        values, vectors = np.linalg.eigh(self._schur.toarray() * np.outer(scale, scale))
         return values, vectors * scale[:, None]
 
     @cached_property
@@ -188,30 +196,55 @@ class Effects:
             root = self._root_inverse
             solution = root @ (root.T @ right)
             return solution + root @ (root.T @ (right - self._apply(solution)))
-        return self._conjugate_gradients(right, lengths)
+        sizes, bounds = self._gram.diagonal()[:, None], TOLERANCE * lengths
 
-    def _conjugate_gradients(self, gap: Array, lengths: Array) -> Array:
-        sizes = self._gram.diagonal()[:, None]
-        solution, direction = np.zeros_like(gap), gap / sizes
-        error = np.einsum("ij,ij->j", gap, direction)
-        for _ in range(MAX_ITERATIONS):
-            active = error > (TOLERANCE * lengths) ** 2
-            if not active.any():
-                return solution
-            image = self._apply(direction)
-            curvature = np.einsum("ij,ij->j", direction, image)
-            if (curvature[active] <= 0).any():
-                break
-            step = np.divide(error, curvature, out=np.zeros_like(error), where=active)
-            solution += step * direction
-            gap = gap - step * image
-            previous, error = error, np.einsum("ij,ij->j", gap, gap / sizes)
-            turn = np.divide(error, previous, out=np.zeros_like(error), where=active)
-            direction = gap / sizes + turn * direction
-        raise ConvergenceError(
-            f"Absorbing the effects did not converge in {MAX_ITERATIONS:,} iterations: they are "
-            "linked by too few rows. Absorb fewer effects, or keep the well-connected groups."
-        )
+        def iterated(steps: int) -> tuple[Array, bool]:
+            return conjugate_gradients(self._apply, lambda gap: gap / sizes, right, bounds, steps)
+
+        solution, converged = (right, False) if self._is_nearly_a_tree else iterated(PATIENCE)
+        if not converged and self._factored is not None:
+            solution = self._factored(right)
+            for _ in range(REFINEMENTS):
+                gap = right - self._apply(solution)
+                solution += self._factored(gap)
+                if (np.einsum("ij,ij->j", gap, gap / sizes) <= (100 * bounds) ** 2).all():
+                    return solution
+        solution, converged = (solution, True) if converged else iterated(MAX_ITERATIONS)
+        if not converged:
+            raise ConvergenceError(
+                f"Absorbing the effects did not converge in {MAX_ITERATIONS:,} iterations: they "
+                "are linked by too few rows. Absorb fewer effects, or keep the well-connected "
+                "groups."
+            )
+        return solution
+
+    @property
+    def _is_nearly_a_tree(self) -> bool:
+        """On such a graph of levels, factoring is cheap and iterating is hopeless."""
+        return bool(self._shares.nnz - sum(self._shares.shape) <= FEW_CYCLES)
+
+    @cached_property
+    def _factored(self) -> Operator | None:
+        """Nearly the Schur complement's inverse, by sparse LU; None if that would fill in."""
+        from scipy import sparse
+        from scipy.sparse.csgraph import reverse_cuthill_mckee
+        from scipy.sparse.linalg import splu
+
+        if np.square(np.diff(self._shares.indptr), dtype=float).sum() > MOST_FILL:
+            return None
+        schur = sparse.csr_matrix(self._schur + sparse.diags(RIDGE * self._gram.diagonal()))
+        if not self._is_nearly_a_tree:
+            places = reverse_cuthill_mckee(schur, symmetric_mode=True).argsort()
+            envelope = places - np.minimum.reduceat(places[schur.indices], schur.indptr[:-1])
+            if envelope.sum() > MOST_FILL:
+                return None
+        solve: Operator = splu(
+            schur.tocsc(), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True}
+        ).solve
+        return solve
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {key: value for key, value in vars(self).items() if key != "_factored"}
 
 
 class RemovedEffects(Effects):
@@ -230,24 +263,12 @@ def _without_implied(groupings: Sequence[Grouping]) -> list[Grouping]:
     return kept
 
 
-def _cross_table(a: Grouping, b: Grouping, weights: Array | None) -> Any:
-    from scipy import sparse
-
-    if a is b:
-        return sparse.diags(np.bincount(a.codes, weights, a.size).astype(float))
-    if a.size * b.size <= 2 * len(a.codes):
-        cells = np.bincount(a.codes * np.int64(b.size) + b.codes, weights, a.size * b.size)
-        return sparse.csr_array(cells.reshape(a.size, b.size).astype(float))
-    weights = np.ones(len(a.codes)) if weights is None else weights
-    return sparse.csr_array((weights, (a.codes, b.codes)), shape=(a.size, b.size))
-
-
 def _components(a: Grouping, b: Grouping) -> int:
     """Count the connected sets of levels of two effects; each costs one dummy."""
     from scipy import sparse
     from scipy.sparse.csgraph import connected_components
 
-    links = _cross_table(a, b, None).tocoo()
+    links = cross_table(a, b, None).tocoo()
     size = a.size + b.size
     graph = sparse.csr_matrix((links.data, (links.row, links.col + a.size)), shape=(size, size))
     return int(connected_components(graph, directed=False, return_labels=False))

@@ -71,7 +71,10 @@ def test_effects_nested_in_the_clusters_cost_no_degrees_of_freedom(data):
 
 
 @pytest.mark.parametrize("effects", [["firm", "year"], ["firm", "year", "region"]])
-def test_the_iterative_solver(monkeypatch, effects):
+@pytest.mark.parametrize("limits", [{}, {"FEW_CYCLES": 0, "PATIENCE": 1}, {"MOST_FILL": 0}])
+def test_the_sparse_solvers(monkeypatch, effects, limits):
+    for name, limit in limits.items():
+        monkeypatch.setattr(absorb, name, limit)
     d = simulated(3, n=400).assign(x1=lambda d: d.x1 + 1e7)
     direct = IV2SLS.from_formula(ONE, d, absorb=effects, weights="weight").fit()
     monkeypatch.setattr(absorb, "DIRECT_LEVELS", 2)
@@ -80,6 +83,7 @@ def test_the_iterative_solver(monkeypatch, effects):
     with pytest.raises(UnsupportedError, match="leverage.*Use HC1"):
         model.fit(cov_type="HC2")
     monkeypatch.setattr(absorb, "MAX_ITERATIONS", 2)
+    monkeypatch.setattr(absorb, "MOST_FILL", 0)
     with pytest.raises(ConvergenceError, match="did not converge"):
         IV2SLS.from_formula(ONE, d, absorb=effects)
 
