@@ -17,10 +17,9 @@ import numpy as np
 
 from ivtests.core.bootstrap.signs import Signs, Units
 from ivtests.core.covariance.choices import Covariance
+from ivtests.core.covariance.dependence import clustered_sum, dependent_sum
 from ivtests.core.covariance.sandwich import (
     by_leverage,
-    clustered_sum,
-    dependent_sum,
     overall_factor,
 )
 from ivtests.core.linalg import Array

@@ -39,22 +39,21 @@ def lag_weights(kernel: str, bandwidth: float, nobs: int) -> Array:
     return 1 - x
 
 
-def long_run_products(scores: Array, weights: Array) -> Array:
-    """Return the kernel-weighted sum of the scores' cross-products at all leads and lags."""
-    nobs, own = scores.shape[-1], scores @ scores.swapaxes(-1, -2)
-    lagged = np.zeros_like(own)
-    if len(weights) <= 16:
-        for lag, weight in enumerate(weights, start=1):
-            lagged += weight * (scores[..., lag:] @ scores[..., :-lag].swapaxes(-1, -2))
-    else:
-        from scipy import fft
+def smoothed(scores: Array, weights: Array) -> Array:
+    """Return each score plus the weighted ones at all its leads and lags, along the last axis."""
+    from scipy import fft, ndimage
 
-        length = fft.next_fast_len(nobs + len(weights), real=True)
-        transfer = fft.rfft(np.append(0.0, weights), length)
-        for j in range(scores.shape[-2]):
-            past = fft.irfft(fft.rfft(scores[..., j, :], length) * transfer, length)
-            lagged[..., j] = (scores @ past[..., :nobs, None])[..., 0]
-    return np.asarray(own + lagged + lagged.swapaxes(-1, -2))
+    if len(weights) <= 40:
+        window = np.concatenate([weights[::-1], [1.0], weights])
+        return np.asarray(ndimage.correlate1d(scores, window, mode="constant"))
+    nobs = scores.shape[-1]
+    length = fft.next_fast_len(nobs + len(weights), real=True)
+    transfer, found = 1 + 2 * fft.rfft(np.append(0.0, weights), length).real, np.empty_like(scores)
+    for j in range(scores.shape[-2]):
+        found[..., j, :] = fft.irfft(fft.rfft(scores[..., j, :], length) * transfer, length)[
+            ..., :nobs
+        ]
+    return found
 
 
 def rule_of_thumb_lags(periods: int) -> int:

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
 from ivtests.core.covariance.choices import Covariance
-from ivtests.core.covariance.kernels import lag_weights, long_run_products
+from ivtests.core.covariance.dependence import clustered_sum, dependent_sum
 from ivtests.core.errors import UndefinedStatistic, counted
 from ivtests.core.linalg import Array, squared_length
 from ivtests.core.rows import Block
@@ -49,21 +48,6 @@ def overall_factor(space: Space, cov: Covariance, columns: int) -> float:
     if cov.corrected and n <= p:
         raise UndefinedStatistic(f"{counted(n, 'row')} leave no residual degrees of freedom.")
     return 1.0 if cov.leverage_power else n / (n - (p if cov.corrected else cov.absorbed(space)))
-
-
-def clustered_sum(cov: Covariance, n: int, products: Iterable[Array]) -> Array:
-    """Combine the products of the sums within each way of clusters, and their intersection."""
-    parts = (
-        sign * (way.size / (way.size - 1) * (n - 1) / n if cov.corrected else 1.0) * part
-        for sign, way, part in zip((1, 1, -1), cov.clusters, products)
-    )
-    return sum(parts, start=next(parts))
-
-
-def dependent_sum(cov: Covariance, scores: Array) -> Array:
-    """Return the kernel-weighted products of scores of shape (..., directions, rows)."""
-    assert cov.bandwidth is not None
-    return long_run_products(scores, lag_weights(cov.kernel, cov.bandwidth, scores.shape[-1]))
 
 
 def by_leverage(residuals: Array, room: Array, power: int) -> Array:

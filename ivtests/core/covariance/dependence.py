@@ -1,0 +1,35 @@
+"""K, the weight that a covariance gives to each pair of rows. It is applied, and never formed."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+from ivtests.core.covariance.choices import Covariance
+from ivtests.core.covariance.kernels import lag_weights, smoothed
+from ivtests.core.linalg import Array
+from ivtests.core.rows import sums_by
+
+
+def clustered_sum(cov: Covariance, n: int, products: Iterable[Array]) -> Array:
+    """Combine the products of the sums within each way of clusters, and their intersection."""
+    parts = (
+        sign * (way.size / (way.size - 1) * (n - 1) / n if cov.corrected else 1.0) * part
+        for sign, way, part in zip((1, 1, -1), cov.clusters, products)
+    )
+    return sum(parts, start=next(parts))
+
+
+def neighbour_sums(cov: Covariance, scores: Array) -> Array:
+    """Return K times scores of shape (..., rows)."""
+    n = scores.shape[-1]
+    if cov.clusters:
+        return clustered_sum(cov, n, (sums_by(way, scores)[..., way.codes] for way in cov.clusters))
+    if cov.bandwidth is None:
+        return scores
+    return smoothed(scores, lag_weights(cov.kernel, cov.bandwidth, n))
+
+
+def dependent_sum(cov: Covariance, scores: Array) -> Array:
+    """Return the products under K of scores of shape (..., directions, rows)."""
+    products = scores @ neighbour_sums(cov, scores).swapaxes(-1, -2)
+    return (products + products.swapaxes(-1, -2)) / 2
