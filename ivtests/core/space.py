@@ -113,7 +113,7 @@ class Space:
 def span(
     factor: Factor,
     rows: Rows,
-    positions: Sequence[int],
+    positions: Sequence[int] | Array,
     n_controls: int,
     effects: Effects | None = None,
 ) -> Space:

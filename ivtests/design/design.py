@@ -5,18 +5,18 @@ from __future__ import annotations
 import copy
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from ivtests.core.errors import CollinearityWarning, DataError, UnsupportedError, warn
-from ivtests.core.factor import Factor
+from ivtests.core.errors import CollinearityWarning, UnsupportedError, warn
 from ivtests.core.geometry import Names
 from ivtests.core.identify import identify
 from ivtests.core.linalg import Array
-from ivtests.core.rows import Grouping, Rows
-from ivtests.core.space import Space, span
+from ivtests.core.reduction import Reduced
+from ivtests.core.rows import Grouping
+from ivtests.core.space import Space
 
 
 @dataclass(frozen=True)
@@ -34,9 +34,13 @@ class Layout:
     repeated_controls: tuple[str, ...] = ()
 
     def position(self, name: str) -> int:
+        return self._positions[name]
+
+    @cached_property
+    def _positions(self) -> dict[str, int]:
         names = self.names
         labels = (*names.controls, *names.instruments, *names.endogenous, names.outcome)
-        return self.positions[labels.index(name)]
+        return dict(zip(labels[::-1], self.positions[::-1]))
 
     def without_controls(self, unwanted: Sequence[int]) -> Layout:
         controls = tuple(n for j, n in enumerate(self.names.controls) if j not in unwanted)
@@ -59,12 +63,10 @@ class Design:
     absorbed_names: tuple[str, ...] = ()
     rows_dropped = 0
 
-    def __init__(self, layout: Layout, factor: Factor, rows: Rows, effects: Any = None) -> None:
-        if not np.isfinite(factor.triangle).all():
-            raise DataError("Some column holds values too large to work with. Rescale it.")
-        self._reduced = factor, rows, effects
+    def __init__(self, layout: Layout, reduced: Reduced) -> None:
+        self._reduced = reduced
         controls = list(layout.positions[: len(layout.names.controls)])
-        if layout.implicit_intercept and factor.constant_columns()[controls].sum() > 1:
+        if layout.implicit_intercept and reduced.constant_columns()[controls].sum() > 1:
             layout = layout.without_controls([0])
         self.notes = self._arrange(layout)
         for note in self.notes:
@@ -82,12 +84,11 @@ class Design:
         return None
 
     def _span(self, layout: Layout) -> Space:
-        factor, rows, effects = self._reduced
-        return span(factor, rows, layout.positions, len(layout.names.controls), effects)
+        return self._reduced.span(layout.positions, len(layout.names.controls))
 
     def centred(self, names: Sequence[str]) -> Array:
         """Return the coordinates of some columns about their means, on a basis of their own."""
-        return self._reduced[0].triangle[1:, [self.layout.position(name) for name in names]]
+        return self._reduced.centred([self.layout.position(name) for name in names])
 
     def regression(self, outcome: str, regressors: tuple[str, ...]) -> Design:
         """Return the design of an OLS regression among these columns, from the same factor."""

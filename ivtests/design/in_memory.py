@@ -4,20 +4,18 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ivtests.core.dummies.absorb import ABSORB_NOISE, Effects
+from ivtests.core.dummies.absorb import Effects
 from ivtests.core.errors import DataError, counted
-from ivtests.core.factor import Factor
 from ivtests.core.geometry import Geometry
 from ivtests.core.identify import assemble, too_few_rows
 from ivtests.core.linalg import Array
 from ivtests.core.memory_limit import require_room
-from ivtests.core.rows import Grouping, MemoryRows
-from ivtests.core.space import span
+from ivtests.core.reduction import Reduced, Reduction
+from ivtests.core.rows import Grouping
 from ivtests.design.data.extras import Extras
 from ivtests.design.data.labels import cluster_groupings, read_labels
 from ivtests.design.data.sample import Sample
@@ -55,7 +53,7 @@ class MemoryDesign(Design, ABC):
             controls = layout.positions[: len(layout.names.controls)]
             constant = [j for j, p in enumerate(controls) if np.ptp(values[p]) == 0 != values[p, 0]]
             layout = layout.without_controls(constant)
-        super().__init__(layout, *self.reduce(values, effects), effects)
+        super().__init__(layout, self._reduce(values, effects))
         self.notes = sample.notes() + extras.notes() + self.notes
         if effects is not None and effects.singletons:
             self.notes.append(singleton_note(effects.singletons))
@@ -73,21 +71,10 @@ class MemoryDesign(Design, ABC):
         deviations = outcome - np.average(outcome, weights=self.weights)
         return float(np.average(deviations**2, weights=self.weights) * len(outcome))
 
-    def reduce(self, values: Array, effects: Effects | None) -> tuple[Factor, MemoryRows]:
+    def _reduce(self, values: Array, effects: Effects | None) -> Reduced:
         """Factor columns on this sample, with its weights and with the effects projected out."""
-        if effects is None:
-            rows = MemoryRows.of(values, self.weights)
-            return Factor.of(rows), rows
-        values = self.informative_part(values)
-        rows = MemoryRows.of(values, effects.weights)
-        demeaned = values - rows.shift[:, None]
-        weights = 1.0 if effects.weights is None else effects.weights
-        lengths = np.sqrt([(column * weights) @ column for column in demeaned])
-        rounding = np.abs(rows.shift) * np.sqrt(values.shape[1]) * np.finfo(float).eps
-        effects.demean(demeaned[1:])
-        rows = replace(rows, values=demeaned, shift=np.zeros(len(values)))
-        noise = ABSORB_NOISE * lengths + rounding
-        return replace(Factor.of(rows), noise=noise), rows
+        weights = self.weights if effects is None else effects.weights
+        return Reduction.of(self.informative_part(values), weights, effects)
 
     def _spreads(self, layout: Layout) -> Array | None:
         if not self.absorbed_names:
@@ -120,9 +107,7 @@ class MemoryDesign(Design, ABC):
         *columns, outcome = self.layout.positions
         positions = [*columns, *range(len(self.values), len(values)), outcome]
         effects = self.geometry.space.effects
-        space = span(
-            *self.reduce(values, effects), positions, len(self.layout.names.controls), effects
-        )
+        space = self._reduce(values, effects).span(positions, len(self.layout.names.controls))
         return assemble(space, self.layout.names)
 
     def products(self) -> Array:

@@ -15,6 +15,7 @@ from ivtests.core.errors import FormulaError, UnsupportedError, counted, listing
 from ivtests.core.factor import Factor
 from ivtests.core.identify import too_few_rows
 from ivtests.core.linalg import Array
+from ivtests.core.reduction import Reduction
 from ivtests.core.rows import NoRows, Rows
 from ivtests.design.data.table import Table
 from ivtests.design.data.variables import Categorical, Numeric, Variable, as_outcome
@@ -199,7 +200,7 @@ class MomentDesign(Design):
             moments.has_constant,
         )
         factor = moments.factor.combined(selection.combination)
-        super().__init__(layout, factor.with_mean_weight_one(), self._rows(factor))
+        super().__init__(layout, Reduction(factor.with_mean_weight_one(), self._rows(factor)))
         self.notes = (
             storage_notes(moments, self._dropped_across)
             + self.notes
