@@ -17,7 +17,17 @@ def squared_length(vector: Array) -> float:
     return float(vector @ vector)
 
 
+def as_slice(indices: Array) -> Any:
+    """Return consecutive indices as a slice, which selects without copying."""
+    consecutive = len(indices) and (np.diff(indices) == 1).all()
+    return slice(indices[0], indices[-1] + 1) if consecutive else indices
+
+
 def column_lengths(matrix: Array) -> Array:
+    if matrix.size > 10_000:  # hypot never overflows, but is slow
+        lengths = np.sqrt(np.einsum("ij,ij->j", matrix, matrix))
+        if ((lengths > 1e-140) & (lengths < 1e140)).all():
+            return np.asarray(lengths)
     return np.hypot.reduce(matrix, axis=0, initial=0.0)
 
 

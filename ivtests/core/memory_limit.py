@@ -10,7 +10,7 @@ import sys
 from pathlib import Path
 from typing import Any
 
-from ivtests.core.errors import DataError, OptionError
+from ivtests.core.errors import DataError, OptionError, UnsupportedError
 from ivtests.core.options import whole_number
 
 ALWAYS_FITS = 2**27
@@ -18,14 +18,32 @@ ALWAYS_FITS = 2**27
 SQUARE_MATRICES = 16
 
 
-def require_room(rows: int, columns: int, largest_term: str) -> None:
+def require_room(
+    rows: int, columns: int, largest_term: str, squares: int = SQUARE_MATRICES
+) -> None:
     """Refuse a dense design of this shape if it needs more memory than is free."""
-    needed = 8 * columns * (rows + SQUARE_MATRICES * columns)
+    needed = 8 * columns * (rows + squares * columns)
     if needed > ALWAYS_FITS and needed > (free := free_memory()):
         raise DataError(
             f"The design is too large for memory: {rows:,} rows by {columns:,} columns need "
             f"{needed / 1e9:,.1f} GB, and {free / 1e9:,.1f} GB are free. The largest term is "
             f"{largest_term}; pass fixed effects as absorb=[...] and not as dummies."
+        )
+
+
+def require_rows_fit(rows: int, columns: int, purpose: str) -> None:
+    """Refuse to write out coded columns that would crowd the memory."""
+    _require(3 * rows * columns, f"{purpose} needs {rows:,} rows by {columns:,} columns")
+
+
+def require_squares_fit(width: int, count: int, purpose: str) -> None:
+    _require(count * width**2, f"{purpose} needs {count:,} matrices of {width:,} by {width:,}")
+
+
+def _require(numbers: int, need: str) -> None:
+    if 8 * numbers > ALWAYS_FITS and 8 * numbers > (free := free_memory()):
+        raise UnsupportedError(
+            f"{need}: {8 * numbers / 1e9:,.1f} GB in all, where {free / 1e9:,.1f} GB are free."
         )
 
 
