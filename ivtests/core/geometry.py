@@ -53,7 +53,7 @@ class Geometry:
 
     space: Space
     names: Names
-    Z: Array
+    instruments_at: Array
     Y: Array
     y: Array
     noise: Array
@@ -77,7 +77,7 @@ class Geometry:
 
     @property
     def k2(self) -> int:
-        return int(self.Z.shape[1])
+        return len(self.instruments_at)
 
     @property
     def G(self) -> int:
@@ -105,9 +105,13 @@ class Geometry:
         """Return M_W times the vectors."""
         return vectors - self.explained(vectors)
 
+    @cached_property
+    def Z(self) -> Array:
+        return self.space.columns(self.instruments_at)
+
     @property
     def X1(self) -> Array:
-        return self.space.coordinates[:, np.flatnonzero(self.space.independent)[: self.k1]]
+        return self.space.columns(np.flatnonzero(self.space.independent)[: self.k1])
 
     @property
     def X1_varies(self) -> Array:
@@ -166,7 +170,9 @@ class Geometry:
     @cached_property
     def overidentifying(self) -> Array:
         """An orthonormal basis of M_X̂ Z."""
-        return self.excluded @ qr(self.Y[self.k1 : self.L], complete=True)[0][:, self.G :]
+        basis = np.zeros((self.space.dimension, self.k2 - self.G))
+        basis[self.k1 : self.L] = qr(self.Y[self.k1 : self.L], complete=True)[0][:, self.G :]
+        return basis
 
     @cached_property
     def canonical(self) -> Canonical:
@@ -185,7 +191,9 @@ class Geometry:
     @property
     def J(self) -> float:
         """u'P_W u."""
-        return squared_length(self.y @ self.overidentifying)
+        if self.k2 == self.G:
+            return 0.0
+        return squared_length(residual(self.X_hat.vectors, self.explained(self.y)))
 
     @property
     def cragg_donald(self) -> float:

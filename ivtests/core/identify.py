@@ -28,28 +28,30 @@ def identify(
     labels = [*names.controls, *names.instruments, *names.endogenous]
     first_instrument = len(names.controls)
     first_endogenous = first_instrument + len(names.instruments)
-    dropped = {
-        j: f"{labels[j]} is {_relation(space, labels, j)}"
-        for j in range(first_endogenous)
-        if not space.independent[j]
-    }
+    dropped = np.flatnonzero(~space.independent[:first_endogenous])
+
+    def reasons(columns: Array, most: int) -> list[str]:
+        return [f"{labels[j]} is {_relation(space, labels, j)}" for j in columns[:most]]
+
     if geometry.k == 0:
         raise IdentificationError(
-            f"The model has no regressor left to estimate. {'; '.join(dropped.values())}".strip()
+            f"The model has no regressor left to estimate. {'; '.join(reasons(dropped, 8))}".strip()
         )
     if geometry.n <= geometry.L:
         raise too_few_rows(
             space.reported_nobs, first_endogenous + space.absorbed + space.singletons
         )
-    unusable = [f"{name} is among the controls" for name in repeated_controls]
-    unusable += [text for j, text in dropped.items() if j >= first_instrument]
-    _require_enough_instruments(geometry, unusable)
+    if geometry.k2 < geometry.G:
+        unusable = [f"{name} is among the controls" for name in repeated_controls]
+        raise _too_few_instruments(
+            geometry, unusable + reasons(dropped[dropped >= first_instrument], 8)
+        )
     _require_distinct_roles(geometry, labels, first_endogenous)
     _require_first_stage(geometry)
     notes = []
-    if dropped:
+    if len(dropped):
         more = f"; and {len(dropped) - 5:,} more" if len(dropped) > 5 else ""
-        notes.append(f"Dropped as collinear: {'; '.join(list(dropped.values())[:5])}{more}.")
+        notes.append(f"Dropped as collinear: {'; '.join(reasons(dropped, 5))}{more}.")
     return geometry, notes + near_collinearity(space, labels, spreads)
 
 
@@ -64,9 +66,9 @@ def assemble(space: Space, names: Names) -> Geometry:
             controls=tuple(labels[j] for j in kept[: space.k1]),
             instruments=tuple(labels[j] for j in kept[space.k1 :]),
         ),
-        Z=space.coordinates[:, kept[space.k1 :]],
-        Y=space.coordinates[:, endogenous],
-        y=space.coordinates[:, -1],
+        instruments_at=kept[space.k1 :],
+        Y=space.columns(endogenous),
+        y=space.columns([len(space.independent) - 1])[:, 0],
         noise=space.noise[[*kept[space.k1 :], *endogenous]],
         distinct=np.flatnonzero(space.independent[endogenous]),
         exact_fit=not space.independent[-1],
@@ -91,18 +93,17 @@ def _relation(space: Space, labels: Sequence[str], column: int) -> str:
         return f"a combination of {listing([*sources, 'the absorbed effects'])}"
     if sources:
         return f"a linear function of {listing(sources)}"
-    return "constant" if space.coordinates[:, column].any() else "zero in every row"
+    return "constant" if space.columns([column]).any() else "zero in every row"
 
 
-def _require_enough_instruments(g: Geometry, dropped: list[str]) -> None:
-    if g.k2 < g.G:
-        unusable = f" Not usable: {'; '.join(dropped[:8])}." if dropped else ""
-        raise IdentificationError(
-            f"Too few instruments: {counted(g.G, 'endogenous regressor')} "
-            f"({listing(g.names.endogenous)}) but {counted(g.k2, 'usable instrument')} "
-            f"({listing(g.names.instruments)}).{unusable} Add instruments that are not among the "
-            "controls, or treat fewer regressors as endogenous."
-        )
+def _too_few_instruments(g: Geometry, dropped: list[str]) -> IdentificationError:
+    unusable = f" Not usable: {'; '.join(dropped[:8])}." if dropped else ""
+    return IdentificationError(
+        f"Too few instruments: {counted(g.G, 'endogenous regressor')} "
+        f"({listing(g.names.endogenous)}) but {counted(g.k2, 'usable instrument')} "
+        f"({listing(g.names.instruments)}).{unusable} Add instruments that are not among the "
+        "controls, or treat fewer regressors as endogenous."
+    )
 
 
 def _require_distinct_roles(g: Geometry, labels: Sequence[str], first_endogenous: int) -> None:

@@ -7,7 +7,7 @@ coordinates back into rows when a robust covariance needs them.
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -68,16 +68,40 @@ class Space:
     def reported_nobs(self) -> int:
         return self.nobs + self.singletons
 
+    @property
+    def dimension(self) -> int:
+        return len(self.coordinates)
+
+    def columns(self, which: Sequence[int] | Array) -> Array:
+        """Return some columns of `coordinates`."""
+        return self.coordinates[:, which]
+
+    def leading_inverse(self, count: int) -> Array:
+        """Return the first rows and columns of `inverse`."""
+        return self.inverse[:count, :count]
+
+    def slopes(self, vector: Array) -> Array:
+        """Return `inverse` times a vector."""
+        return self.inverse @ vector
+
+    def lifted(self, vectors: Array) -> Array:
+        """Return what multiplies a block's values, from the left, to give the vectors' rows."""
+        return (self.lift @ vectors).T
+
+    def is_wide(self, directions: int) -> bool:
+        """Tell whether this many directions are better summed by codes than written out in rows."""
+        return False
+
     def axes(self, start: int, stop: int) -> Array:
         """Return the basis vectors from `start` up to `stop`."""
-        return np.eye(len(self.coordinates), stop - start, -start)
+        return np.eye(self.dimension, stop - start, -start)
 
     def basis(self, columns: Array) -> Basis:
         """Return the basis of a regression on the controls and more, independent, columns."""
         k1, width = self.k1, self.k1 + columns.shape[1]
         vectors, inverse = self.axes(0, width), np.zeros((width, width))
         vectors[k1:, k1:], triangle = qr(columns[k1:])
-        inverse[:k1, :k1] = self.inverse[:k1, :k1]
+        inverse[:k1, :k1] = self.leading_inverse(k1)
         inverse[k1:, k1:] = invert_triangle(triangle)
         inverse[:k1, k1:] = -inverse[:k1, :k1] @ (columns[:k1] @ inverse[k1:, k1:])
         return Basis(vectors, inverse)
@@ -94,18 +118,28 @@ class Space:
 
     def in_rows(self, vectors: Array, purpose: str) -> Array:
         """Return the vectors' weighted values in every row, with the rows along the last axis."""
-        weights = (self.lift @ vectors).T
+        weights = self.lifted(vectors)
         return self.rows.gather(lambda block: weights @ block.values, purpose)
+
+    def from_rows(self, rows: Array) -> Array:
+        """Return the coordinates of the projections of weighted vectors, given with a row each."""
+        return self.lift.T @ self.rows.total(lambda block: block.values @ rows[:, block.where].T)
+
+    def row_runs(self, vectors: Array, purpose: str) -> Iterator[Array]:
+        """Yield `in_rows` for a few of the vectors at a time."""
+        step = max(4, 2**22 // self.nobs)
+        for start in range(0, vectors.shape[1], step):
+            yield self.in_rows(vectors[:, start : start + step], purpose)
 
     def sources(self, column: int) -> list[int]:
         """Return the earlier columns that matter in the regression of a column on them."""
         if self.spread[column] <= self.noise[column]:
             return []
         candidates = np.flatnonzero(self.independent)
-        explained = self.coordinates[:, column].copy()
+        explained = self.columns([column])[:, 0]
         if self.independent[column]:
             explained[np.flatnonzero(explained)[-1]] = 0.0
-        slopes = self.inverse @ explained
+        slopes = self.slopes(explained)
         matters = np.abs(slopes) * self.spread[candidates] > 1e-4 * self.spread[column]
         return [int(j) for j in candidates[matters]]
 

@@ -17,7 +17,7 @@ def without_rounding(g: Geometry, residuals: Array) -> Array:
     """Return the residuals, or exact zeros if the regressors fit the outcome perfectly."""
     if g.exact_fit:
         space = g.space
-        slopes = np.abs(space.inverse @ g.y)
+        slopes = np.abs(space.slopes(g.y))
         noise = space.noise[-1] + slopes @ space.noise[space.independent]
         if squared_length(g.e) <= noise**2:
             return np.zeros_like(residuals)
