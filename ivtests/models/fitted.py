@@ -37,13 +37,13 @@ NO_REFIT = "bootstrap= needs a fit by OLS, 2SLS, LIML or two-step GMM."
 
 def score_bandwidth(g: Geometry, weighted: bool, residuals: Array, kernel: str) -> float:
     """Pick a bandwidth from the sum of the scores X̂u, less the constant's, as linearmodels does."""
-    rows = g.space.in_rows(
-        np.column_stack([g.X1, g.explained(g.Y), residuals]), "A kernel (HAC) covariance"
-    )
-    X_hat, u = rows[:-1], rows[-1]
+    X_hat, purpose = np.hstack([g.X1, g.explained(g.Y)]), "A kernel (HAC) covariance"
     if g.space.has_constant and not weighted and g.k > 1:
-        X_hat = np.delete(X_hat, np.argmin(X_hat.var(axis=1) / np.abs(X_hat).max(axis=1)), axis=0)
-    return automatic_bandwidth(X_hat.sum(axis=0) * u, kernel)
+        runs = g.space.row_runs(X_hat, purpose)
+        variation = np.concatenate([rows.var(axis=1) / np.abs(rows).max(axis=1) for rows in runs])
+        X_hat = np.delete(X_hat, variation.argmin(), axis=1)
+    total, u = g.space.in_rows(np.column_stack([X_hat.sum(axis=1), residuals]), purpose)
+    return automatic_bandwidth(total * u, kernel)
 
 
 @checked_methods()

@@ -138,10 +138,8 @@ class ByCells(Resampler):
 
     def tabulated(self, cov: Covariance) -> ByCells:
         space, directions = self.space, self.fixed[:, self.fixed.shape[1] - self.reach :]
-        left = (space.lift @ np.hstack([directions, self.sources])).T
-        self.cells: Cells = space.rows.cell_products(
-            cov.clusters, left, (space.lift @ self.fixed).T
-        )
+        left = space.lifted(np.hstack([directions, self.sources]))
+        self.cells: Cells = space.rows.cell_products(cov.clusters, left, space.lifted(self.fixed))
         self.unit_of_cell = self.cells.ways[cov.clusters[0] is not self.units.grouping]
         if self.effects is not None:
             assert self.units.grouping is not None

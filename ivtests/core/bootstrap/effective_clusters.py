@@ -8,9 +8,10 @@ import numpy as np
 
 from ivtests.core.bootstrap.signs import Units
 from ivtests.core.covariance.choices import Covariance
+from ivtests.core.dummies.coded_space import CodedSpace
 from ivtests.core.geometry import Geometry
 from ivtests.core.linalg import Array, complement, qr
-from ivtests.core.rows import Block
+from ivtests.core.rows import Block, sums_by
 from ivtests.core.space import Space
 
 
@@ -18,7 +19,13 @@ def effective_clusters(space: Space, cov: Covariance, B: Array) -> float:
     """Return (Σh)²/Σh², with h the leverages of orthonormal directions B summed by unit."""
     if not B.shape[1]:
         return math.nan
-    weights, grouping = (space.lift @ B).T, Units.of(cov, space.nobs).grouping
+    grouping = Units.of(cov, space.nobs).grouping
+    if isinstance(space, CodedSpace) and space.is_wide(B.shape[1]):
+        h = space.leverages(B)
+        return float(
+            B.shape[1] ** 2 / np.square(h if grouping is None else sums_by(grouping, h)).sum()
+        )
+    weights = space.lifted(B)
 
     def leverages(block: Block) -> Array:
         rows = weights @ block.values

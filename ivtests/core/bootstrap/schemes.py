@@ -177,7 +177,7 @@ class Wald(Scheme):
 
     def _statistic(self, sample: Sample, cov: Covariance) -> Array:
         k1, fit = sample.k1, self.estimator(sample)
-        on_controls = self.R[:, :k1] @ self.space.inverse[:k1, :k1]
+        on_controls = self.R[:, :k1] @ self.space.leading_inverse(k1)
         on_slopes = self.R[:, k1:] - on_controls @ sample.Y[:, :k1]
         gaps = (
             on_controls @ (sample.y[:, :k1] - fit.residuals[:, :k1, None]) + on_slopes @ fit.slopes

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable
 
 import numpy as np
 
@@ -73,3 +74,14 @@ def automatic_bandwidth(series: Array, kernel: str) -> int:
     products = np.array([series[lag:] @ series[:-lag] for lag in lags])
     ratio = 2 * (products @ lags**order) / (series @ series + 2 * products.sum())
     return min(math.ceil(constant * (ratio**2 * nobs) ** (1 / (2 * order + 1))), nobs - 1)
+
+
+def moment_bandwidth(instruments: Iterable[Array], u: Array, kernel: str, centred: bool) -> int:
+    """Return the plug-in bandwidth for the sum of GMM's standardised moments, given by runs."""
+    series = np.zeros(len(u))
+    for rows in instruments:
+        moments = rows * u
+        moments -= moments.mean(axis=1, keepdims=True) * centred
+        spread = moments.std(axis=1)
+        series += (1 / spread[spread > 0]) @ moments[spread > 0]
+    return automatic_bandwidth(series, kernel)

@@ -7,7 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ivtests.core.covariance.choices import Covariance
+from ivtests.core.covariance.coded_sums import coded_sums
 from ivtests.core.covariance.dependence import clustered_sum, dependent_sum
+from ivtests.core.dummies.coded_space import CodedSpace
 from ivtests.core.errors import UndefinedStatistic, counted
 from ivtests.core.linalg import Array, squared_length
 from ivtests.core.rows import Block
@@ -29,12 +31,31 @@ def meat(space: Space, cov: Covariance, B: Array, s: Array, regressors: Array) -
         mean = space.in_rows(s, "A centred covariance").mean() if cov.centred else 0.0
         return scale * (squared_length(s) / n - mean**2) * (B.T @ B)
 
+    if isinstance(space, CodedSpace) and space.is_wide(B.shape[1]):
+        residuals = space.in_rows(s.reshape(len(s), -1), "")
+        if cov.leverage_power:
+            residuals = by_leverage(residuals, _room(space, regressors), cov.leverage_power)
+        return scale * coded_sums(space, cov, B, residuals)
     scores = _Scores.of(space, cov, B, s, regressors)
     if cov.kind == "hc":
         return scale * space.rows.total(scores.products)
     if cov.kind == "kernel":
         return scale * dependent_sum(cov, space.rows.gather(scores, "A kernel (HAC) covariance"))
     return scale * clustered_sum(cov, n, space.rows.group_products(cov.clusters, scores))
+
+
+def row_sums(space: Space, cov: Covariance, B: Array, residuals: Array) -> Array:
+    """Return B'ΩB before its factor, for residuals that are given in rows."""
+    if isinstance(space, CodedSpace) and space.is_wide(B.shape[1]):
+        return coded_sums(space, cov, B, residuals[None])
+    scores = space.in_rows(B, "")
+    return dependent_sum(cov, np.multiply(scores, residuals, out=scores))
+
+
+def _room(space: Space, regressors: Array) -> Array:
+    """Return one less the leverages of the absorbed effects, and of any coded regressors."""
+    room = np.broadcast_to(1.0, space.nobs) if space.effects is None else 1 - space.effects.leverage
+    return room - space.leverages(regressors) if isinstance(space, CodedSpace) else room
 
 
 def blocks(space: Space, cov: Covariance, B: Array, s: Array, regressors: Array) -> Array:
@@ -63,20 +84,22 @@ class _Scores:
     series: int
     width: int
     leverage_power: int
-    absorbed_leverage: Array | None
+    room: Array | None
     mean: Array | None
 
     @classmethod
     def of(cls, space: Space, cov: Covariance, B: Array, s: Array, regressors: Array) -> _Scores:
         s = s.reshape(len(s), -1)
-        vectors = [s, B, regressors] if cov.leverage_power else [s, B]
-        effects = space.effects if cov.leverage_power else None
+        is_coded = isinstance(space, CodedSpace)
+        vectors = [s, B, regressors] if cov.leverage_power and not is_coded else [s, B]
         return cls(
-            np.concatenate(vectors, axis=1).T @ space.lift.T,
+            space.lifted(np.concatenate(vectors, axis=1)),
             s.shape[1],
             B.shape[1],
             cov.leverage_power,
-            None if effects is None else effects.leverage,
+            _room(space, regressors)
+            if cov.leverage_power and (is_coded or space.effects)
+            else None,
             (s.T @ B).reshape(-1, 1) / space.nobs if cov.centred else None,
         )
 
@@ -85,9 +108,8 @@ class _Scores:
         first, last = self.series, self.series + self.width
         residuals, scores, regressors = rows[:first], rows[first:last], rows[last:]
         if self.leverage_power:
-            room = 1 - np.einsum("ji,ji->i", regressors, regressors)
-            if self.absorbed_leverage is not None:
-                room -= self.absorbed_leverage[block.where]
+            room = 1.0 if self.room is None else self.room[block.where]
+            room = room - np.einsum("ji,ji->i", regressors, regressors)
             residuals = by_leverage(residuals, room, self.leverage_power)
         if self.series == 1:
             scores *= residuals

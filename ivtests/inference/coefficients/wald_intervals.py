@@ -29,7 +29,7 @@ def bootstrap_limits(
     if not isinstance(first, Wald):
         raise UnsupportedError(first.remedy)
     reach = max(scheme.reach for _, scheme in schemes)
-    shared = first.resampler(cov, np.eye(len(first.space.coordinates)), reach)
+    shared = first.resampler(cov, np.eye(first.space.dimension), reach)
     for note in sign_notes(shared.signs):
         warn(note)
     limits = np.full((len(schemes), 2), np.nan)

@@ -7,7 +7,7 @@ be simulated with the regressors and instruments held fixed.
 from __future__ import annotations
 
 import os
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from typing import NamedTuple
 
@@ -16,6 +16,7 @@ import numpy as np
 from ivtests.core.errors import OptionError
 from ivtests.core.geometry import Geometry
 from ivtests.core.linalg import Array, invert_triangle
+from ivtests.core.space import Space
 from ivtests.inference.exogeneity.error_laws import ErrorLaw
 from ivtests.inference.exogeneity.hausman import classical, weak_first_stage_notes
 from ivtests.inference.exogeneity.wu_durbin import STATISTICS, Counts, classical_statistics
@@ -117,11 +118,25 @@ def _inner_products(A: Array, B: Array) -> Array:
     return (left @ right.swapaxes(1, 2)).sum(axis=0) + A[:, whole:] @ B[:, whole:].T
 
 
-def _draws(g: Geometry, law: ErrorLaw, reps: int, rng: np.random.Generator) -> Reduced:
-    directions = np.hstack([g.canonical.contrast, g.overidentifying, g.X.vectors])
-    basis = g.space.in_rows(directions, f"An exact test with {law.name} errors")
+Projection = Callable[[Array], Array]
+
+
+def _projector(space: Space, directions: Array, purpose: str) -> tuple[Projection, Projection]:
+    """Return the maps from rows to their coordinates on orthonormal directions, and back."""
+    if space.is_wide(directions.shape[1]):
+        return (
+            lambda rows: space.from_rows(rows).T @ directions,
+            lambda coordinates: space.in_rows(directions @ coordinates, purpose),
+        )
+    basis = space.in_rows(directions, purpose)
     # Rows rebuilt from ill-conditioned columns are not quite orthonormal; this small map mends it.
     mend = invert_triangle(np.linalg.cholesky((basis @ basis.T)[::-1, ::-1]).T)[::-1, ::-1]
+    return lambda rows: _inner_products(rows, basis) @ mend, lambda each: (mend @ each) @ basis
+
+
+def _draws(g: Geometry, law: ErrorLaw, reps: int, rng: np.random.Generator) -> Reduced:
+    directions = np.hstack([g.canonical.contrast, g.overidentifying, g.X.vectors])
+    project, rebuild = _projector(g.space, directions, f"An exact test with {law.name} errors")
     n, effects = g.space.nobs, g.space.effects
     size = int(np.clip(BATCH_VARIATES // n, 4 if n <= 4 * BATCH_VARIATES else 1, 4096))
     sizes = [min(size, reps - start) for start in range(0, reps, size)]
@@ -136,10 +151,10 @@ def _draws(g: Geometry, law: ErrorLaw, reps: int, rng: np.random.Generator) -> R
         if effects is not None:
             errors = effects.project_weighted(errors)
             lengths = np.einsum("ij,ij->i", errors, errors)
-        coordinates = _inner_products(errors, basis) @ mend
+        coordinates = project(errors)
         S_all = lengths - (coordinates**2).sum(axis=1)
         for i in np.flatnonzero(S_all < CANCELLATION * lengths):
-            left = errors[i] - (mend @ coordinates[i]) @ basis
+            left = errors[i] - rebuild(coordinates[i])
             S_all[i] = left @ left
         J = (coordinates[:, g.r : g.r + g.k2 - g.G] ** 2).sum(axis=1)
         return np.column_stack([coordinates[:, : g.r], J, S_all])[S_all > 1e-26 * total]

@@ -7,10 +7,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
-
 from ivtests.core.covariance.choices import Covariance, CovarianceChoice
-from ivtests.core.covariance.kernels import automatic_bandwidth
+from ivtests.core.covariance.kernels import moment_bandwidth
 from ivtests.core.linalg import Array
 from ivtests.core.options import flag
 from ivtests.design.design import Design
@@ -59,13 +57,9 @@ class MomentCovariance:
         cov = self.choice.cov
         if cov.bandwidth is None or not math.isnan(cov.bandwidth):
             return cov
-        space = self.design.geometry.space
-        rows = space.in_rows(np.column_stack([instruments, residuals]), "A kernel (HAC) covariance")
-        moments = rows[:-1] * rows[-1]
-        moments -= moments.mean(axis=1, keepdims=True) * cov.centred
-        spread = moments.std(axis=1)
-        series = (1 / spread[spread > 0]) @ moments[spread > 0]
-        return replace(cov, bandwidth=automatic_bandwidth(series, cov.kernel))
+        space, purpose = self.design.geometry.space, "A kernel (HAC) covariance"
+        runs, u = space.row_runs(instruments, purpose), space.in_rows(residuals, purpose)
+        return replace(cov, bandwidth=moment_bandwidth(runs, u, cov.kernel, cov.centred))
 
     def on(self, design: Design) -> MomentCovariance:
         """Return the same covariance on a design that has lost some rows."""
