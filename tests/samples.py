@@ -58,3 +58,22 @@ MIXED = "y ~ x1 + count + label + [w1 ~ z1 + z2 + flag]"
 
 def halve(x):
     return np.where(x > 0, 0.5, 0.0)
+
+
+def cases(seed, n=900, judges=40):
+    """Cases that judges hear within twenty courts; `level` belongs to the court."""
+    rng = np.random.default_rng(seed)
+    judge, (x, z, e, a, b) = rng.integers(judges, size=n), rng.normal(size=(5, n))
+    labels = {"year": 5, "shift": 2, "person": n // 3, "day": 200}
+    leniency = rng.normal(size=(2, judges))[:, judge]
+    w, v = leniency[0] + z + 0.3 * x + a, leniency[1] + b
+    return pd.DataFrame(
+        {name: rng.integers(size, size=n) for name, size in labels.items()}
+        | {"judge": judge, "court": judge % 20, "level": np.sqrt(judge % 20), "x": x + 30, "z": z}
+        | {
+            "w": w,
+            "v": v,
+            "y": w + x + (e + a) * (0.5 + judge % 3),
+            "weight": rng.uniform(0.2, 3, n),
+        }
+    )

@@ -64,13 +64,16 @@ class Design:
     rows_dropped = 0
 
     def __init__(self, layout: Layout, reduced: Reduced) -> None:
+        self.notes = self._build(layout, reduced)
+        for note in self.notes:
+            warn(note, CollinearityWarning)
+
+    def _build(self, layout: Layout, reduced: Reduced) -> list[str]:
         self._reduced = reduced
         controls = list(layout.positions[: len(layout.names.controls)])
         if layout.implicit_intercept and reduced.constant_columns()[controls].sum() > 1:
             layout = layout.without_controls([0])
-        self.notes = self._arrange(layout)
-        for note in self.notes:
-            warn(note, CollinearityWarning)
+        return self._arrange(layout)
 
     def _arrange(self, layout: Layout) -> list[str]:
         self.layout = layout

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import copy
+import math
 from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
+from ivtests.core.dummies.mixed import Mixed, Values, on_rows
 from ivtests.core.errors import DataError, IdentificationError, listing, warn
 from ivtests.core.geometry import Names
 from ivtests.core.linalg import Array
-from ivtests.core.memory_limit import require_room
 from ivtests.design.data.column_types import as_numbers
 from ivtests.design.data.extras import DataOptions, Extras
 from ivtests.design.data.lookalikes import lookalike_cautions
@@ -20,9 +21,9 @@ from ivtests.design.data.sample import Gaps, Sample
 from ivtests.design.data.table import Table
 from ivtests.design.data.variables import Categorical, Numeric, Variable, as_outcome, classify
 from ivtests.design.design import Layout
-from ivtests.design.formula.columns import Piece, column_names, width_of
-from ivtests.design.from_formula import filled
+from ivtests.design.formula.columns import Indicators, Piece, column_names, width_of
 from ivtests.design.in_memory import MemoryDesign, require_rows
+from ivtests.design.storage import stored
 
 ROLES = ("exog", "instruments", "endog", "dependent")
 
@@ -37,7 +38,7 @@ class ArrayDesign(MemoryDesign):
         gaps = [("the model's columns", None if old.keep is None else ~old.keep)]
         sample = extras.sample(old, gaps)
         require_rows(sample, self.geometry.L)
-        values = np.ascontiguousarray(self.values[:, old.take(sample.keep)])
+        values = on_rows(self.values, old.take(sample.keep))
         design = ArrayDesign(values, self.layout, sample, extras)
         design.formula, design.base_dummies = self.formula, self.base_dummies
         return design
@@ -156,8 +157,7 @@ def code_input(
             variable, term = variable.on(sample.keep, names[0]), (names[0],)
             for caution in lookalike_cautions(variable.levels, names[0]):
                 warn(caution)
-            require_room(sample.size, len(variable.levels), names[0])
-            contrast = np.eye(len(variable.levels))[:, 1:]
+            contrast = Indicators(np.arange(len(variable.levels)) - 1)
             names = [f"{names[0]}.{level}" for level in variable.levels[1:]]
         variables[key] = variable
         pieces.append(Piece(term, (key,), (contrast,), (len(names),), tuple(names)))
@@ -188,7 +188,13 @@ def design_from_arrays(
     pieces = [each for role in ROLES for each in coded[role]]
     controls, excluded, endogenous, (name,) = (column_names(coded[role]) for role in ROLES)
     require_rows(sample, len(controls) + len(excluded))
-    values = filled([Piece((), (), (), (), ("",)), *pieces], variables, sample)
+    values = stored(
+        [Piece((), (), (), (), ("",)), *pieces],
+        variables,
+        sample,
+        extras,
+        1 + len(coded["exog"] + coded["instruments"]),
+    )
     terms = {n: each.term[0] if each.term else n for each in pieces for n in each.names}
     layout = _distinct(Names(name, controls, endogenous, excluded), values, terms)
     design = ArrayDesign(values, layout, sample, extras)
@@ -200,22 +206,31 @@ def design_from_arrays(
     return design
 
 
-def _distinct(names: Names, values: Array, terms: dict[str, str]) -> Layout:
+def _distinct(names: Names, values: Values, terms: dict[str, str]) -> Layout:
     """Leave out instruments that repeat a control, and tell apart columns that share a name."""
     roles = ["exog"] * len(names.controls) + ["instruments"] * len(names.instruments)
     roles += ["endog"] * len(names.endogenous) + ["dependent"]
     labels = [*names.controls, *names.instruments, *names.endogenous, names.outcome]
     kept: dict[str, tuple[str, int]] = {}
-    repeated, last_row = [], values[1 : 1 + len(names.controls), -1].tolist()
+    # One number for each column tells nearly all of them apart, at little cost.
+    marks = (
+        Mixed.of(values).sums(np.cos(np.arange(values.shape[1]))[None])[0]
+        if isinstance(values, Mixed) or len(labels) > 40
+        else values[:, -1]
+    )
+    repeated, of_controls = [], marks[1 : 1 + len(names.controls)].tolist()
     for position, (role, label) in enumerate(zip(roles, labels), start=1):
-        column = values[position]
         if role == "instruments":
-            candidates = [j for j, last in enumerate(last_row, start=1) if last == column[-1]]
-            if any(np.array_equal(values[j], column) for j in candidates):
+            candidates = [
+                j
+                for j, mark in enumerate(of_controls, start=1)
+                if math.isclose(mark, marks[position])
+            ]
+            if any(np.array_equal(values[j], values[position]) for j in candidates):
                 repeated.append(label)
                 continue
         if label in kept:
-            if kept[label][0] != role and np.array_equal(values[kept[label][1]], column):
+            if kept[label][0] != role and np.array_equal(values[kept[label][1]], values[position]):
                 raise IdentificationError(
                     f"{label} is in both {kept[label][0]} and {role}. Give it one role."
                 )

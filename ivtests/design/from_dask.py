@@ -20,10 +20,10 @@ from ivtests.design.data.lookalikes import lookalike_cautions
 from ivtests.design.formula.coding import Coding, announced
 from ivtests.design.formula.parser import Formula
 from ivtests.design.formula.scope import Scope
-from ivtests.design.from_formula import filled
 from ivtests.design.moments.chunks import Chunk, Reducer
 from ivtests.design.moments.collect import from_dask, over_partitions, used_columns
 from ivtests.design.moments.selection import MomentDesign
+from ivtests.design.storage import filled
 
 CHANGED = "The Dask frame's data have changed since the model was built. Build it again."
 

@@ -6,19 +6,17 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from ivtests.core.errors import DataError
 from ivtests.core.linalg import Array
-from ivtests.core.memory_limit import require_room
+from ivtests.core.memory_limit import SQUARE_MATRICES, require_room
 from ivtests.design.data.extras import DataOptions, Extras
 from ivtests.design.data.sample import Sample
 from ivtests.design.data.table import Table
 from ivtests.design.data.variables import Variable
 from ivtests.design.formula.cautions import formula_cautions, precedence_cautions
 from ivtests.design.formula.coding import Coding, FittedFormula, announced, evaluate
-from ivtests.design.formula.columns import Piece, column_names, fill, most_columns
+from ivtests.design.formula.columns import most_columns
 from ivtests.design.formula.expressions import Evaluator
 from ivtests.design.formula.parser import (
     Formula,
@@ -32,6 +30,7 @@ from ivtests.design.formula.parser import (
 from ivtests.design.formula.scope import Scope
 from ivtests.design.formula.steps import Memory
 from ivtests.design.in_memory import MemoryDesign, require_rows
+from ivtests.design.storage import CODED_SQUARES, stored
 
 
 class FormulaDesign(MemoryDesign):
@@ -60,13 +59,15 @@ class FormulaDesign(MemoryDesign):
             variables |= evaluate(again, formula, list(evaluator.stateful))
         variables = on_sample(variables, sample.keep)
         terms = (*formula.controls, *formula.instruments, *formula.endogenous)
-        require_room_for(terms, variables, sample.size * (1 + bool(extras.effects)))
+        require_room_for(terms, variables, 0)
         coding = Coding.of(formula, variables, absorbing=bool(extras.effects))
         layout = coding.layout()
         require_rows(sample, len(layout.names.controls + layout.names.instruments))
         cautions = announced(coding.cautions(variables))
         self.fitted_formula = FittedFormula(coding, scope, memory, table)
-        super().__init__(filled(coding.stored, variables, sample), layout, sample, extras)
+        pieces = coding.stored
+        values = stored(pieces, variables, sample, extras, len(pieces) - len(coding.endogenous) - 1)
+        super().__init__(values, layout, sample, extras)
         self.notes += [*formula.cautions, *cautions, *scope.notes()]
 
     def requiring(self, extras: Extras) -> FormulaDesign:
@@ -108,15 +109,9 @@ def on_sample(variables: Mapping[str, Variable], keep: Array | None) -> dict[str
 def require_room_for(terms: Sequence[Term], variables: Mapping[str, Variable], rows: int) -> None:
     widths = {term: most_columns(term, variables) for term in terms}
     largest = max(widths, key=widths.__getitem__, default=())
-    require_room(rows, 2 + sum(widths.values()), term_name(largest))
-
-
-def filled(pieces: Sequence[Piece], variables: Mapping[str, Variable], sample: Sample) -> Array:
-    """Return the pieces' columns on the sample."""
-    values = np.empty((len(column_names(pieces)), sample.size))
-    try:
-        with np.errstate(over="raise"):
-            fill(pieces, variables, sample.keep, values)
-    except FloatingPointError:
-        raise DataError("An interaction overflows. Rescale its columns.") from None
-    return values
+    require_room(
+        rows,
+        2 + sum(widths.values()),
+        term_name(largest),
+        SQUARE_MATRICES if rows else CODED_SQUARES,
+    )

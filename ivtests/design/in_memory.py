@@ -2,14 +2,27 @@
 
 from __future__ import annotations
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ivtests.core.dummies.absorb import Effects
-from ivtests.core.errors import DataError, counted
+from ivtests.core.dummies.coded_space import CodedReduction
+from ivtests.core.dummies.leave_one_out import NO_ROOM, Projections
+from ivtests.core.dummies.mixed import Mixed, Values, on_rows, stacked
+from ivtests.core.errors import (
+    CollinearityWarning,
+    DataError,
+    IdentificationError,
+    counted,
+    listing,
+    warn,
+)
+from ivtests.core.estimators.jackknife import Jackknife
 from ivtests.core.geometry import Geometry
 from ivtests.core.identify import assemble, too_few_rows
 from ivtests.core.linalg import Array
@@ -30,8 +43,14 @@ class MemoryDesign(Design, ABC):
     """
 
     table: Table | None = None
+    leverage_note = ""
 
-    def __init__(self, values: Array, layout: Layout, sample: Sample, extras: Extras) -> None:
+    def __init__(self, values: Values, layout: Layout, sample: Sample, extras: Extras) -> None:
+        self._take(values, layout, sample, extras)
+        for note in self.collinearity:
+            warn(note, CollinearityWarning)
+
+    def _take(self, values: Values, layout: Layout, sample: Sample, extras: Extras) -> None:
         self.values, self.sample, self.extras = values, sample, extras
         self.weights: Array | None = None
         if extras.weights is not None:
@@ -51,10 +70,10 @@ class MemoryDesign(Design, ABC):
             weights = None if self.weights is None else self.informative_part(self.weights)
             effects = Effects(groupings, weights, singletons)
             controls = layout.positions[: len(layout.names.controls)]
-            constant = [j for j, p in enumerate(controls) if np.ptp(values[p]) == 0 != values[p, 0]]
-            layout = layout.without_controls(constant)
-        super().__init__(layout, self._reduce(values, effects))
-        self.notes = sample.notes() + extras.notes() + self.notes
+            constant = Mixed.of(values).constant_columns()[list(controls)]
+            layout = layout.without_controls(np.flatnonzero(constant).tolist())
+        self.collinearity = self._build(layout, self._reduce(values, effects))
+        self.notes = sample.notes() + extras.notes() + self.collinearity
         if effects is not None and effects.singletons:
             self.notes.append(singleton_note(effects.singletons))
         if effects is not None and not effects.rank_is_exact:
@@ -71,20 +90,21 @@ class MemoryDesign(Design, ABC):
         deviations = outcome - np.average(outcome, weights=self.weights)
         return float(np.average(deviations**2, weights=self.weights) * len(outcome))
 
-    def _reduce(self, values: Array, effects: Effects | None) -> Reduced:
+    def _reduce(self, values: Values, effects: Effects | None) -> Reduced:
         """Factor columns on this sample, with its weights and with the effects projected out."""
         weights = self.weights if effects is None else effects.weights
-        return Reduction.of(self.informative_part(values), weights, effects)
+        kept = self.informative_part(values)
+        return (CodedReduction if isinstance(kept, Mixed) else Reduction.of)(kept, weights, effects)
 
     def _spreads(self, layout: Layout) -> Array | None:
         if not self.absorbed_names:
             return None
-        columns = (self.informative_part(self.values[j]) for j in layout.positions)
-        return np.array([column.std() for column in columns]) * np.sqrt(self.informative.size)
+        deviations = Mixed.of(self.informative_part(self.values)).deviations()
+        return deviations[list(layout.positions)] * np.sqrt(self.informative.size)
 
-    def informative_part(self, values: Array) -> Array:
+    def informative_part(self, values: Any) -> Any:
         """Leave the singletons out of values that have the sample's rows along their last axis."""
-        return values if self._kept is None else np.compress(self._kept, values, axis=-1)
+        return values if self._kept is None else on_rows(values, self._kept)
 
     def with_singletons(self, rows: Array) -> Array:
         """Undo `informative_part`, with zeros in the singletons."""
@@ -101,23 +121,61 @@ class MemoryDesign(Design, ABC):
         """Return columns by name, unweighted, with shape (columns, rows)."""
         return self.values[[self.layout.position(name) for name in names]]
 
-    def widened(self, extra: Array) -> Geometry:
+    def widened(self, extra: Values) -> Geometry:
         """Return the geometry in a space that also holds extra columns, before the outcome."""
-        values = np.vstack([self.values, extra])
+        values = stacked(self.values, extra)
         *columns, outcome = self.layout.positions
         positions = [*columns, *range(len(self.values), len(values)), outcome]
         effects = self.geometry.space.effects
         space = self._reduce(values, effects).span(positions, len(self.layout.names.controls))
         return assemble(space, self.layout.names)
 
-    def products(self) -> Array:
+    def products(self) -> Values:
         """Return each endogenous regressor times each instrument, before weights and effects."""
-        names = self.geometry.names
-        Y, Z = self.columns(names.endogenous), self.columns(names.instruments)
-        require_room(self.sample.size, 3 * (len(Y) * len(Z) + len(self.values)), "Y times Z")
+        names, values = self.geometry.names, Mixed.of(self.values)
+        Y = self.columns(names.endogenous)
+        Z = values.selected([self.layout.position(name) for name in names.instruments])
+        require_room(self.sample.size, 3 * (len(Y) * len(Z.dense) + len(values.dense)), "Y times Z")
+        require_room(0, len(Y) * len(Z) + len(values), "Y times Z")
         if self.has_constant:  # the same span, without the digits that a large mean would take
-            Y, Z = Y - Y[:, :1], Z - Z[:, :1]
-        return (Y[:, None] * Z).reshape(-1, self.sample.size)
+            Y, Z = Y - Y[:, :1], replace(Z, dense=Z.dense - Z.dense[:, :1])
+        return stacked(*map(Z.times, Y))
+
+    def leave_one_out(self) -> tuple[MemoryDesign, Jackknife]:
+        """Return the design without its rows of leverage one, and the jackknife on it."""
+        memo = self.geometry.memo
+        if "jackknife" not in memo:
+            projections = Projections(
+                self.geometry, self.informative_part(self.weights) if self.weighted else None
+            )
+            keep = self.with_singletons(projections.room > NO_ROOM).astype(bool, copy=False)
+            rest = self
+            if not keep.all():
+                del projections
+                rest = self._without_rows(keep)
+                projections = Projections(rest.geometry, rest.weights)
+            memo["jackknife"] = rest, Jackknife(rest.geometry, projections)
+            rest.geometry.memo["jackknife"] = memo["jackknife"]
+        found: tuple[MemoryDesign, Jackknife] = memo["jackknife"]
+        return found
+
+    def _without_rows(self, keep: Array) -> MemoryDesign:
+        rest, count = copy.copy(self), int((~keep).sum())
+        rest.leverage_note = (
+            f"Dropped for a leverage of one: {counted(count, 'row')}, which no "
+            "other row can predict."
+        )
+        sample = replace(self.sample, keep=self.sample.spread(keep, False))
+        try:
+            require_rows(Sample(sample.index, sample.labelled, sample.keep), 0)
+            rest._take(on_rows(self.values, keep), self.layout, sample, self.extras)
+        except (DataError, IdentificationError) as error:
+            raise type(error)(f"{rest.leverage_note} {error}") from None
+        lost = set(self.geometry.names.controls) - set(rest.geometry.names.controls)
+        rest.leverage_note += f" With them go the controls {listing(sorted(lost))}." * bool(lost)
+        stale = singleton_note(self.geometry.space.singletons)
+        rest.notes = [*(note for note in self.notes if note != stale), rest.leverage_note]
+        return rest
 
     def clustered(self, clusters: Any) -> tuple[MemoryDesign, tuple[Grouping, ...]]:
         ways = read_labels(clusters, self.table, self.sample, "clusters")

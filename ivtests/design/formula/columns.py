@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -21,6 +22,19 @@ from ivtests.design.formula.parser import Term, display, term_name
 Spanned = dict[frozenset[str], set[Any]]
 
 
+@dataclass(frozen=True)
+class Indicators:
+    """A contrast matrix in which each level has a 1 in its column, or -1 for no column."""
+
+    columns: Array
+
+    def __getitem__(self, key: tuple[slice, int]) -> Array:
+        return np.asarray(self.columns == key[1], dtype=float)
+
+
+Contrast = Array | Indicators
+
+
 class Piece(NamedTuple):
     """A run of columns: all products of one column from each factor, the first varying fastest.
 
@@ -29,7 +43,7 @@ class Piece(NamedTuple):
 
     term: Term
     factors: tuple[str, ...]
-    contrasts: tuple[Array | None, ...]
+    contrasts: tuple[Contrast | None, ...]
     widths: tuple[int, ...]
     names: tuple[str, ...]
 
@@ -91,7 +105,19 @@ def piece(term: Term, variables: Mapping[str, Variable], full_rank: Mapping[str,
     )
 
 
-def _contrast(variable: Categorical, full_rank: bool, name: str) -> tuple[Array, list[str]]:
+def _contrast(variable: Categorical, full_rank: bool, name: str) -> tuple[Contrast, list[str]]:
+    if variable.contrast is None:
+        # patsy's matrix has a number for each pair of levels, so it names a few at a time.
+        base, levels = int(not full_rank), variable.levels
+        runs = (levels[start : start + 100] for start in range(base, len(levels), 100))
+        names = (
+            name
+            for run in runs
+            for name in patsy.Treatment().code_with_intercept(run).column_suffixes
+        )
+        return Indicators(np.arange(len(levels)) - base), [
+            f"[{'T.' * base}{name[1:]}" for name in names
+        ]
     try:
         coded = code_contrast_matrix(full_rank, variable.levels, variable.contrast, patsy.Treatment)
         if len(coded.matrix) != len(variable.levels):
@@ -101,7 +127,13 @@ def _contrast(variable: Categorical, full_rank: bool, name: str) -> tuple[Array,
             f"Cannot code {name} on the {len(variable.levels)} levels that are in the sample: "
             f"{error}."
         ) from error
-    return np.asarray(coded.matrix, dtype=float), coded.column_suffixes
+    matrix = np.asarray(coded.matrix, dtype=float)
+    rows, columns = matrix.nonzero()
+    if (matrix[rows, columns] != 1).any() or len(set(rows)) < len(rows):
+        return matrix, coded.column_suffixes
+    found = np.full(len(matrix), -1)
+    found[rows] = columns
+    return Indicators(found), coded.column_suffixes
 
 
 def fill(

@@ -26,11 +26,12 @@ from ivtests.design.formula.other_rows import evaluate_in_chunk
 from ivtests.design.formula.parser import Term, display, factors_of
 from ivtests.design.formula.scope import Scope
 from ivtests.design.formula.syntax import functions_in, names_in
-from ivtests.design.from_formula import filled, require_room_for
+from ivtests.design.from_formula import require_room_for
 from ivtests.design.moments.panel_cells import PanelRows, panel_cells
 from ivtests.design.moments.schema import Schema, Shape, stored_name
 from ivtests.design.moments.store import Dropped, Moments, Partial
 from ivtests.design.moments.stored_levels import Label, as_label
+from ivtests.design.storage import filled
 
 
 @dataclass(frozen=True)
