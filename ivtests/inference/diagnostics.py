@@ -14,9 +14,11 @@ from ivtests.core.distributions import two_sided_quantile
 from ivtests.core.errors import listing
 from ivtests.core.estimators.k_class import k_class, least_squares
 from ivtests.core.geometry import Geometry
+from ivtests.core.rows import MemoryRows
 from ivtests.inference.diagnostics_bootstrap import DRAWS, SEED
 from ivtests.inference.exogeneity import power
 from ivtests.inference.exogeneity.hausman import WEAK_FIRST_STAGE, weak_first_stage_notes
+from ivtests.inference.many_instruments import has_many_instruments
 from ivtests.inference.strength.critical_values import (
     TOLERATED_BIAS,
     effective_f_pvalue,
@@ -72,6 +74,23 @@ def strength_row(strength: Strength) -> StrengthRow:
     return StrengthRow(name, strength.lewis_mertens, strength.critical_values.for_readings())
 
 
+def takes_jackknife(g: Geometry, cov: Covariance) -> bool:
+    """Tell whether the robust set to show is the jackknife's."""
+    in_memory = isinstance(g.space.rows, MemoryRows)
+    return has_many_instruments(g) and g.G == 1 and not cov.dependence and in_memory
+
+
+def many_instruments_notes(g: Geometry, cov: Covariance) -> list[str]:
+    if not has_many_instruments(g):
+        return []
+    condition = " They need independent rows." * bool(cov.dependence)
+    return [
+        f"With {g.k2:,} instruments for {g.space.nobs:,} rows, 2SLS is biased, and J and the "
+        "Anderson-Rubin test can be far off. Use IVJIVE, and jackknife=True in hansen_j and "
+        f"weak_iv_confidence_set.{condition}"
+    ]
+
+
 def diagnostics(
     strength: Strength,
     choice: CovarianceChoice,
@@ -86,16 +105,13 @@ def diagnostics(
     identification = drawn.get(UNDERIDENTIFICATION, strength.underidentification)
     row = strength_row(strength)
     weak, relevance = _read_relevance(strength, row, identification)
-    notes = []
+    notes = many_instruments_notes(g, choice.cov)
+    shows_sets = weak and g.G <= MOST_SETS and (not notes or takes_jackknife(g, choice.cov))
     if weak:
         notes.append(
             "Warning: weak instruments undermine the exogeneity test, which then has little power, "
             "and also J and the 2SLS intervals. "
-            + (
-                "Report the robust set."
-                if g.G <= MOST_SETS
-                else "Use weak_iv_confidence_set(variables=...)."
-            )
+            + ("Report the robust set." if shows_sets else "Use weak_iv_confidence_set.")
         )
     if overid.pvalue <= LEVEL:
         notes.append(
@@ -120,7 +136,7 @@ def diagnostics(
         read if asked else tests,
         Deferred(functools.partial(_estimates, g, choice)),
         Deferred(lambda: list(map(robust_set, g.names.endogenous)) if g.G <= MOST_SETS else []),
-        weak,
+        shows_sets,
         row,
         label,
         read,

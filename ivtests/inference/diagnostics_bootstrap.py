@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 
 from ivtests.core.covariance.choices import Covariance
@@ -14,6 +15,8 @@ MOST_UNCLUSTERED_DF = 10
 DRAWS = (9999, 999, 199, 99)
 # Draws times the rows, or cells, that each visits: about a fifth of a second for a test.
 WORK = 5e6
+# Cells times squared degrees of freedom, beyond which even the fewest draws take seconds.
+MOST_WORK = 2e6
 
 
 def automatic_draws(
@@ -22,15 +25,12 @@ def automatic_draws(
     """Return the number of draws for each test that gets any."""
     if cov.homoskedastic or not (cov.clusters or isinstance(space.rows, MemoryRows)):
         return {}
-    eligible = {
-        name: test
-        for name, test in tests.items()
-        if test.df > 0 and (cov.clusters or test.df <= MOST_UNCLUSTERED_DF)
-    }
+    by_cells = cov.clusters and (space.effects is None or cov.n_clusters <= 200)
+    size = cov.clusters[-1].size if by_cells else space.nobs
+    most_df = max(MOST_UNCLUSTERED_DF, math.sqrt(MOST_WORK / size) if cov.clusters else 0)
+    eligible = {name: test for name, test in tests.items() if 0 < test.df <= most_df}
     two_way = len(cov.clusters) > 1
     if not any(is_thin(test) or (two_way and not test.is_defined) for test in eligible.values()):
         return {}
-    by_cells = cov.clusters and (space.effects is None or cov.n_clusters <= 200)
-    size = cov.clusters[-1].size if by_cells else space.nobs
     work = size * max(1.0, max(test.df for test in eligible.values()) ** 2 / 9)
     return dict.fromkeys(eligible, next((n for n in DRAWS if n * work <= WORK), DRAWS[-1]))

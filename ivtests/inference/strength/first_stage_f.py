@@ -21,7 +21,9 @@ from ivtests.core.errors import UndefinedStatistic, UnsupportedError
 from ivtests.core.geometry import Geometry
 from ivtests.core.linalg import Array, column_lengths, eigenvalue_range, eigh, squared_length
 from ivtests.core.rows import MemoryRows
+from ivtests.design.design import Design
 from ivtests.inference.build_test import build_test
+from ivtests.inference.many_instruments import has_many_instruments, jackknife_f
 from ivtests.inference.notes import NOTHING_TO_TEST, many_controls_note
 from ivtests.inference.strength.critical_values import CriticalValues
 from ivtests.inference.strength.nagar_bias import Recombined
@@ -240,7 +242,7 @@ class Strength:
         )
 
 
-def weak_instruments(strength: Strength, is_liml: bool) -> WeakInstruments:
+def weak_instruments(strength: Strength, is_liml: bool, design: Design) -> WeakInstruments:
     """Return the report, of which each part is computed when it is first read."""
     g, cov = strength.g, strength.cov
 
@@ -253,6 +255,7 @@ def weak_instruments(strength: Strength, is_liml: bool) -> WeakInstruments:
 
     names = ("kleibergen_paap_f", "effective_f", "lewis_mertens", "underidentification", "reasons")
     parts = {name: later(name) for name in names} | {"first_stage": Deferred(first_stage)}
+    parts["jackknife_f"] = Deferred(lambda: jackknife_f(design, cov))
     if cov.bootstrap is not None or not (cov.homoskedastic or isinstance(g.space.rows, MemoryRows)):
         parts["underidentification"]()  # so that a refusal comes from the call itself
     return WeakInstruments(
@@ -260,6 +263,7 @@ def weak_instruments(strength: Strength, is_liml: bool) -> WeakInstruments:
         f_covariance(g, cov),
         g.names.endogenous,
         is_liml,
+        has_many_instruments(g) and isinstance(g.space.rows, MemoryRows),
         parts,
         strength.critical_values,
     )

@@ -9,14 +9,25 @@ from ivtests.core.bootstrap.refits import GMM, Estimator
 from ivtests.core.bootstrap.schemes import Overidentification, Scheme
 from ivtests.core.covariance.choices import HC0, NONROBUST, UNADJUSTED, Covariance
 from ivtests.core.covariance.quadratic_form import quadratic_form
+from ivtests.core.errors import UndefinedStatistic
 from ivtests.core.estimators.estimate import EXACT_FIT
+from ivtests.core.estimators.jackknife import Jackknife
 from ivtests.core.estimators.k_class import liml_excess
 from ivtests.core.geometry import Geometry
 from ivtests.core.linalg import Array, squared_length
+from ivtests.design.design import Design
 from ivtests.inference.build_test import build_test
+from ivtests.inference.many_instruments import (
+    jackknife_test,
+    many_instruments_note,
+    on_chi_square_scale,
+    require_independent_rows,
+    thin_remedy,
+)
 from ivtests.inference.notes import NOTHING_TO_TEST, iid_note, many_controls_note
 from ivtests.report.results.hypothesis_test import HypothesisTest
 
+VALID = "The instruments are uncorrelated with the error"
 JUST_IDENTIFIED = (
     "The model is just identified: this test needs more instruments than endogenous regressors."
 )
@@ -46,7 +57,7 @@ def robust_j(g: Geometry, cov: Covariance, u: Array) -> float:
 
 
 def _scheme(
-    g: Geometry, estimator: Estimator | None, own_moments: bool = False
+    g: Geometry, estimator: Estimator | None, own_moments: bool = False, cov: Covariance = HC0
 ) -> Callable[[], Scheme]:
     def scheme() -> Scheme:
         if estimator is None:
@@ -55,10 +66,18 @@ def _scheme(
                 g.overidentifying,
                 g=g,
                 is_score=True,
-                remedy="A linear fit's hansen_j takes bootstrap=.",
+                remedy="After 2SLS, LIML or GMM, hansen_j takes bootstrap=.",
             )
         return Overidentification(
-            g.space, g.overidentifying, g, g.W[:, :0], estimator, own_moments, g=g, is_score=True
+            g.space,
+            g.overidentifying,
+            g,
+            g.W[:, :0],
+            estimator,
+            own_moments,
+            g=g,
+            is_score=True,
+            remedy=thin_remedy(g, cov),
         )
 
     return scheme
@@ -81,8 +100,21 @@ def hansen_j(
     )
     name = "Hansen's J test of overidentification"
     return overid_test(
-        g, name, plain, statistic, notes=notes, scheme=_scheme(g, estimator, cov.homoskedastic)
+        g, name, plain, statistic, notes=notes, scheme=_scheme(g, estimator, cov.homoskedastic, cov)
     )
+
+
+def jackknife_j(design: Design, cov: Covariance) -> HypothesisTest:
+    """k2 + √(2 k2) T(u), with HFUL's residuals."""
+    require_independent_rows(cov)
+
+    def statistic(jackknife: Jackknife) -> float:
+        if jackknife.g.k2 == jackknife.g.G:
+            raise UndefinedStatistic(JUST_IDENTIFIED)
+        return on_chi_square_scale(jackknife, jackknife.g.structural_residual(jackknife.hful[0]))
+
+    name = "Jackknife J test of overidentification"
+    return jackknife_test(design, name, VALID, statistic, lambda g: g.k2 - g.G)
 
 
 def gmm_j(g: Geometry, weighting: Covariance, weighted_by: Array, estimator: GMM) -> HypothesisTest:
@@ -93,7 +125,7 @@ def gmm_j(g: Geometry, weighting: Covariance, weighted_by: Array, estimator: GMM
         name,
         weighting,
         lambda: robust_j(g, weighting, weighted_by),
-        scheme=_scheme(g, estimator),
+        scheme=_scheme(g, estimator, cov=weighting),
     )
 
 
@@ -143,13 +175,18 @@ def overid_test(
         obstacle = JUST_IDENTIFIED if g.G else NOTHING_TO_TEST
     return build_test(
         name,
-        "The instruments are uncorrelated with the error",
+        VALID,
         statistic,
         g.k2 - g.G,
         df_denom,
         space=g.space,
         cov=cov,
-        notes=[*notes, iid_note(cov, "hansen_j(cov='HC0')"), many_controls_note(g.space, cov)],
+        notes=[
+            many_instruments_note(g, cov, "hansen_j"),
+            *notes,
+            iid_note(cov, "hansen_j(cov='HC0')"),
+            many_controls_note(g.space, cov),
+        ],
         obstacle=obstacle,
         scheme=scheme,
     )

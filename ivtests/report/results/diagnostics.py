@@ -58,7 +58,7 @@ class Diagnostics(Report):
     _tests: dict[str, HypothesisTest]
     _estimates: Deferred[dict[str, tuple[float, plots.Intervals]]]
     _robust_sets: Deferred[list[ConfidenceSet]]
-    _is_weak: bool
+    _shows_sets: bool
     _strength: StrengthRow
     _axis_label: str
     _read: dict[str, HypothesisTest]
@@ -137,5 +137,5 @@ class Diagnostics(Report):
         )
         readings = Facts(list(zip(QUESTIONS, self.readings)))
         blocks: list[Block] = [header, headline_grid(self._read, self._strength), readings]
-        blocks += [self._sets_grid()] if self._is_weak and self._robust_sets() else []
+        blocks += [self._sets_grid()] if self._shows_sets else []
         return Summary("Model diagnostics", blocks, self.notes)

@@ -59,6 +59,7 @@ class WeakInstruments(Report):
     covariance: str
     _names: tuple[str, ...]
     _is_liml: bool
+    _has_many: bool
     _parts: dict[str, Deferred[Any]]
     _critical: Any
 
@@ -81,6 +82,15 @@ class WeakInstruments(Report):
         i.i.d. errors.
         """
         return float(self._parts["lewis_mertens"]())
+
+    @property
+    def jackknife_f(self) -> float:
+        """Mikusheva and Sun's (2022) measure of strength, for many instruments.
+
+        Above 4.14, a 5% jackknife t test has a size under 10%. Our variance grows with the signal,
+        so it errs towards "weak". It is NaN for several regressors, or for dependent rows.
+        """
+        return float(self._parts["jackknife_f"]())
 
     @property
     def underidentification(self) -> HypothesisTest:
@@ -227,6 +237,14 @@ class WeakInstruments(Report):
         ]
         if hasattr(self.underidentification, "bootstrap"):
             facts.append(("Bootstrap", self.underidentification.bootstrap))
+        if self._has_many and not math.isnan(self.jackknife_f):
+            side = "above" if self.jackknife_f > 4.14 else "below"
+            facts.append(
+                (
+                    "Jackknife F",
+                    f"{number(self.jackknife_f)}, {side} the 4.14 that IVJIVE's t test needs",
+                )
+            )
         facts.append(("Verdict", self._verdict()))
         header = ("F", "Sanderson-Windmeijer F", "partial R2", "Shea R2")
         columns = {

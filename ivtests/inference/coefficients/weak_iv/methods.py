@@ -29,6 +29,11 @@ from ivtests.inference.coefficients.weak_iv.line import Curve, Line
 from ivtests.inference.coefficients.weak_iv.lm_clr import WORST_FIT, ScoreCurve
 from ivtests.inference.coefficients.weak_iv.subvector import Subvector
 from ivtests.inference.coefficients.weak_iv.tf import TFCurve
+from ivtests.inference.many_instruments import (
+    many_instruments_note,
+    require_independent_rows,
+    thin_remedy,
+)
 from ivtests.inference.notes import NOTHING_TO_TEST, iid_note
 from ivtests.inference.strength.first_stage_f import Strength, f_covariance
 from ivtests.inference.thin_designs import thin_notes
@@ -51,9 +56,18 @@ class Request:
     cov: Covariance
     method: str
     tested: Sequence[int]
+    jackknife: bool = False
 
     def __post_init__(self) -> None:
         g, method = self.g, self.method
+        if self.jackknife:
+            require_independent_rows(self.cov)
+            if method not in ("ar", "lm") or len(self.tested) < g.G:
+                raise UnsupportedError(
+                    "jackknife=True is for method='ar' or 'lm', and for all the endogenous "
+                    "coefficients at once: it takes no variables=."
+                )
+            return
         if method != "ar" and g.G > 1:
             raise UnsupportedError(
                 f"method={method!r} needs one endogenous regressor, and this model has {g.G}. Use "
@@ -97,10 +111,29 @@ class Request:
             return NONROBUST.describe()
         return f"{self.cov.uncorrected().describe(self.g.space)}; residuals under the null"
 
+    @property
+    def coefficient(self) -> int:
+        """The one regressor that a set is for."""
+        if len(self.tested) != 1:
+            raise UnsupportedError(
+                "A confidence set is for one coefficient, out of "
+                f"{listing(self.g.names.endogenous)}. Name it with variables=, or test values for "
+                "all of them jointly with weak_iv_test."
+                if self.g.G
+                else NOTHING_TO_TEST
+            )
+        return self.tested[0]
+
+    def null(self, value: Array) -> str:
+        names = self.g.names.endogenous
+        return listing(f"{names[j]} = {b + 0.0:g}" for j, b in zip(self.tested, value)) * bool(
+            names
+        )
+
     def scheme(self, v: Array) -> Scheme:
         g = self.g
         if self.is_joint:
-            return anderson_rubin_form(g, self.cov, v)
+            return replace(anderson_rubin_form(g, self.cov, v), remedy=thin_remedy(g, self.cov))
         remedy = "The joint Anderson-Rubin test takes bootstrap=True."
         return Scheme(
             g.space, g.excluded, g=g, is_score=self.method != "tf", remedy=remedy, df=self.law[0]
@@ -122,6 +155,7 @@ class Request:
                 else "The law is proved only if they are strongly identified."
             )
             notes.insert(0, f"Left free: {free}. {claim}")
+        notes.insert(0, many_instruments_note(g, self.cov, call) * (self.method == "ar"))
         return [note for note in notes if note]
 
     def curve(self, line: Line) -> Curve:
@@ -179,9 +213,7 @@ def weak_iv_test(request: Request, value: Array) -> HypothesisTest:
 
     test = build_test(
         f"{METHODS[method]} test, robust to weak instruments",
-        listing(f"{g.names.endogenous[j]} = {b + 0.0:g}" for j, b in zip(request.tested, value))
-        if g.G
-        else "",
+        request.null(value),
         statistic,
         *request.law,
         space=g.space,
@@ -204,17 +236,25 @@ class _ByValue:
         return self.curve.pvalue((value - self.centre) / self.unit)
 
 
+def set_of_curve(
+    heading: tuple[str, str, float, str],
+    notes: Sequence[str],
+    curve: Curve,
+    line: Line,
+    estimate: float,
+) -> ConfidenceSet:
+    """`heading` holds the method, the coefficient, alpha and the covariance."""
+    pieces, by_value = (
+        line.values(curve.accepted(heading[2])),
+        _ByValue(curve, line.centre, line.unit),
+    )
+    return ConfidenceSet(*heading, tuple(notes), pieces, by_value, (estimate, line.unit))
+
+
 def confidence_set(request: Request, alpha: float) -> ConfidenceSet:
     """Return the values of the one tested coefficient that the test does not reject."""
     g, cov = request.g, request.cov
-    if len(request.tested) != 1:
-        raise UnsupportedError(
-            f"A confidence set is for one coefficient, out of {listing(g.names.endogenous)}. Name "
-            "it with variables=, or test values for all of them jointly with weak_iv_test."
-            if g.G
-            else NOTHING_TO_TEST
-        )
-    j = request.tested[0]
+    j = request.coefficient
     heading = METHODS[request.method], g.names.endogenous[j], alpha, request.covariance
     try:
         if request.obstacle:
@@ -231,14 +271,7 @@ def confidence_set(request: Request, alpha: float) -> ConfidenceSet:
     )
 
     def inverted(curve: Curve, notes: list[str]) -> ConfidenceSet:
-        by_value, estimate = _ByValue(curve, line.centre, line.unit), float(g.b_iv[g.k1 + j])
-        return ConfidenceSet(
-            *heading,
-            tuple(notes),
-            line.values(curve.accepted(alpha)),
-            by_value,
-            (estimate, line.unit),
-        )
+        return set_of_curve(heading, notes, curve, line, float(g.b_iv[g.k1 + j]))
 
     if isinstance(curve, TFCurve):
         error = curve.widening(alpha) * curve.error * line.unit

@@ -6,8 +6,9 @@ from typing import Any
 
 from ivtests.core.covariance.choices import Covariance
 from ivtests.core.errors import UnsupportedError
-from ivtests.core.options import Seed, checked_methods, choice, probability
+from ivtests.core.options import Seed, checked_methods, choice, flag, probability
 from ivtests.inference.coefficients import by_term
+from ivtests.inference.coefficients.weak_iv import jackknife as jackknifed
 from ivtests.inference.coefficients.weak_iv import methods
 from ivtests.models.arguments import ColumnNames, per_regressor, pick_columns
 from ivtests.models.covariance_options import ALL_COV_OPTIONS
@@ -27,6 +28,7 @@ class CoefficientMethods(LinearFit):
         *,
         method: str = "ar",
         variables: ColumnNames = None,
+        jackknife: bool = False,
         cov: str | None = None,
         bootstrap: int | bool | None = None,
         rng: Seed = None,
@@ -51,6 +53,10 @@ class CoefficientMethods(LinearFit):
         variables : str or list of str, optional
             Test only these coefficients, by Anderson-Rubin, and leave the others free. A sequence
             in `value` follows this order.
+        jackknife : bool
+            Use the jackknifed projection, which holds the level with many instruments and controls.
+            It needs independent rows, and leaves out those with a leverage of one. For ``"ar"`` and
+            ``"lm"``.
         cov : str, optional
             Any covariance that ``fit`` takes, with its options. By default, the fit's.
         bootstrap : int or bool, optional
@@ -63,13 +69,16 @@ class CoefficientMethods(LinearFit):
         HypothesisTest
         """
         chosen = self._covariance(cov, cov_config, bootstrap, rng).cov
-        request = self._weak_iv_request(chosen, method, variables)
+        request = self._weak_iv_request(chosen, method, variables, jackknife)
         names = [self._geometry.names.endogenous[j] for j in request.tested]
-        test = methods.weak_iv_test(request, per_regressor(value, names, "value"))
+        values = per_regressor(value, names, "value")
+        if jackknife:
+            return self._flag_dependence(jackknifed.weak_iv_test(self._design, request, values), "")
+        test = methods.weak_iv_test(request, values)
         return self._flag_dependence(test, "weak_iv_test()", chosen)
 
     def _weak_iv_request(
-        self, cov: Covariance, method: str, variables: ColumnNames
+        self, cov: Covariance, method: str, variables: ColumnNames, jackknife: bool
     ) -> methods.Request:
         choice("method", method, methods.METHODS)
         g, tested = self._geometry, list(range(self._geometry.G))
@@ -78,7 +87,7 @@ class CoefficientMethods(LinearFit):
             tested = pick_columns(
                 variables, g.names.endogenous, terms, "endogenous regressor", as_given=True
             )
-        return methods.Request(g, cov, method, tested)
+        return methods.Request(g, cov, method, tested, flag("jackknife", jackknife))
 
     def weak_iv_confidence_set(
         self,
@@ -86,6 +95,7 @@ class CoefficientMethods(LinearFit):
         *,
         method: str = "ar",
         variables: ColumnNames = None,
+        jackknife: bool = False,
         cov: str | None = None,
         bootstrap: int | bool | None = None,
         rng: Seed = None,
@@ -100,7 +110,7 @@ class CoefficientMethods(LinearFit):
         ----------
         alpha : float
             One less the confidence level.
-        method, cov, bootstrap, rng
+        method, jackknife, cov, bootstrap, rng
             As in `weak_iv_test`.
         variables : str, optional
             The coefficient, if there are several endogenous regressors.
@@ -110,8 +120,11 @@ class CoefficientMethods(LinearFit):
         ConfidenceSet
         """
         chosen = self._covariance(cov, cov_config, bootstrap, rng).cov
-        request = self._weak_iv_request(chosen, method, variables)
-        return methods.confidence_set(request, probability("alpha", alpha))
+        request = self._weak_iv_request(chosen, method, variables, jackknife)
+        alpha = probability("alpha", alpha)
+        if jackknife:
+            return jackknifed.confidence_set(self._design, request, alpha)
+        return methods.confidence_set(request, alpha)
 
     def term_tests(self) -> TermTests:
         """Test each term's coefficients jointly, such as all the dummies of ``C(occupation)``.

@@ -28,6 +28,9 @@ from ivtests.report.results.hypothesis_test import HypothesisTest, cautions_of
 class LinearFit(FittedModel):
     """The attributes of a linear fit, under linearmodels' and statsmodels' names."""
 
+    # Whether the overidentification tests take the fit's residuals, and not 2SLS's.
+    _tests_own_residuals = True
+
     def __init__(
         self,
         model: Any,
@@ -62,7 +65,7 @@ class LinearFit(FittedModel):
 
     @property
     def kappa(self) -> float | None:
-        """κ of the k-class estimator: 1 for 2SLS, and None for GMM."""
+        """κ of the k-class estimator: 1 for 2SLS, and None for GMM and JIVE."""
         return self._kappa
 
     @property
@@ -181,6 +184,9 @@ class LinearFit(FittedModel):
             "kappa near 1. For OLS, fit a formula without a bracket."
         ]
 
+    def _describe_covariance(self) -> str:
+        return self._cov_choice.cov.describe(self._geometry.space)
+
     def _header(self, outcome: str | None = None) -> Block:
         g, overall = self._geometry, self.f_statistic
         facts = [
@@ -206,7 +212,7 @@ class LinearFit(FittedModel):
             facts.append(("Within R-squared", number(self.rsquared_within)))
         if self.kappa not in (None, 1):
             facts.append(("Kappa", f"{self.kappa:.6f}"))
-        facts.append(("Covariance", self._cov_choice.cov.describe(g.space)))
+        facts.append(("Covariance", self._describe_covariance()))
         for label, names in (
             ("Endogenous", g.names.endogenous),
             ("Instruments", g.names.instruments),

@@ -16,8 +16,9 @@ from ivtests.core.covariance.sandwich import meat
 from ivtests.core.errors import UndefinedStatistic, UnsupportedError, warn
 from ivtests.core.estimators.estimate import Estimate
 from ivtests.core.linalg import Array
-from ivtests.core.options import Seed, checked_methods
+from ivtests.core.options import Seed, checked_methods, flag
 from ivtests.design.design import Design
+from ivtests.inference.many_instruments import require_independent_rows
 from ivtests.inference.validity import difference_in_j, sargan_hansen
 from ivtests.models.arguments import read_bootstrap
 from ivtests.models.covariance_options import ALL_COV_OPTIONS, options_of
@@ -46,6 +47,8 @@ class IVGMMResults(IVResults):
     ``j_stat`` follows ``weight_type``. So do ``hansen_j`` and ``c_stat``, unless the fit has
     clusters or a kernel that the weights lack: then they follow the fit.
     """
+
+    _tests_own_residuals = False
 
     def __init__(
         self,
@@ -115,6 +118,7 @@ class IVGMMResults(IVResults):
         self,
         cov: str | None = None,
         *,
+        jackknife: bool = False,
         bootstrap: int | bool | None = None,
         rng: Seed = None,
         **cov_config: Any,
@@ -123,9 +127,13 @@ class IVGMMResults(IVResults):
 
         See `IVResults.hansen_j`.
         """
-        if self._follows_weights(cov, cov_config):
+        if flag("jackknife", jackknife) and cov is None and not cov_config:
+            require_independent_rows(self._iteration.cov)
+        if not jackknife and self._follows_weights(cov, cov_config):
             return self._j(read_bootstrap(bootstrap, rng, self._design))
-        return super().hansen_j(cov, bootstrap=bootstrap, rng=rng, **cov_config)
+        return super().hansen_j(
+            cov, jackknife=jackknife, bootstrap=bootstrap, rng=rng, **cov_config
+        )
 
     @property_or_method
     def j_stat(self) -> HypothesisTest:

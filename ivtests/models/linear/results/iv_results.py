@@ -51,7 +51,7 @@ class IVResults(
         name, relevance = diagnostics.relevance_test(self._strength)
         overid = (
             "Sargan"
-            if self._cov_choice.cov.homoskedastic and self.kappa is not None
+            if self._cov_choice.cov.homoskedastic and self._tests_own_residuals
             else "Hansen J"
         )
         return {name: relevance, overid: self.hansen_j(), "Hausman": self.hausman()}
@@ -92,12 +92,16 @@ class IVResults(
             textbook = dict(
                 zip(runs, (strength.underidentification, tests[overid], tests[exogeneity]))
             )
+            if self._refit is None:
+                del textbook[overid]
             draws = automatic_draws(self._geometry.space, self._cov_choice.cov, textbook)
             rng = SEED if rng is None else rng
         drawn = {name: runs[name](bootstrap=count, rng=rng) for name, count in draws.items()}
         count = draws.get(diagnostics.UNDERIDENTIFICATION) if self._geometry.G == 1 else None
 
         def robust_set(name: str) -> ConfidenceSet:
+            if diagnostics.takes_jackknife(self._geometry, self._cov_choice.cov):
+                return self.weak_iv_confidence_set(jackknife=True)
             return self.weak_iv_confidence_set(variables=name, bootstrap=count or False, rng=rng)
 
         return diagnostics.diagnostics(
@@ -140,6 +144,7 @@ class IVResults(
             ]
             tests = {name: t for name, t in self._headline_tests.items() if t.df}
             notes += self._strength.cautions("The F for relevance") + cautions_of(tests)
+            notes += diagnostics.many_instruments_notes(self._geometry, self._cov_choice.cov)
         return Summary(title or f"{self.method} Regression Results", blocks, notes, closing)
 
     def _summarise(self) -> Summary:

@@ -55,4 +55,6 @@ class StrengthMethods(LinearFit):
             if chosen is self._cov_choice
             else first_stage_f.Strength(self._geometry, chosen.cov)
         )
-        return first_stage_f.weak_instruments(strength, self.method.startswith("IV-LIML"))
+        return first_stage_f.weak_instruments(
+            strength, self.method.startswith("IV-LIML"), self._design
+        )

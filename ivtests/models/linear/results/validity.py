@@ -9,7 +9,7 @@ from ivtests.core.bootstrap.refits import KClass
 from ivtests.core.covariance.choices import Covariance
 from ivtests.core.errors import OptionError
 from ivtests.core.linalg import Array
-from ivtests.core.options import Seed, checked_methods
+from ivtests.core.options import Seed, checked_methods, flag
 from ivtests.inference.validity import difference_in_j, sargan_hansen
 from ivtests.models.arguments import ColumnNames, read_bootstrap
 from ivtests.models.covariance_options import ALL_COV_OPTIONS
@@ -24,7 +24,7 @@ class ValidityMethods(LinearFit):
 
     @property
     def _overid_residual(self) -> Array:
-        return self._geometry.u if self.kappa is None else self._estimate.residual
+        return self._estimate.residual if self._tests_own_residuals else self._geometry.u
 
     @property_or_method
     def sargan(self) -> HypothesisTest:
@@ -53,6 +53,7 @@ class ValidityMethods(LinearFit):
         self,
         cov: str | None = None,
         *,
+        jackknife: bool = False,
         bootstrap: int | bool | None = None,
         rng: Seed = None,
         **cov_config: Any,
@@ -63,13 +64,16 @@ class ValidityMethods(LinearFit):
 
         .. math:: (B'u)'\,[B'\Omega(u)B]^{-1}(B'u) \sim \chi^2(k_2 - G).
 
-        u is the 2SLS residuals, or LIML's after LIML. J has no small-sample factor: HC1 to HC3 give
-        HC0's value, and i.i.d. errors give Sargan's.
+        u is the 2SLS residuals, or the fit's own after LIML or JIVE. J has no small-sample factor:
+        HC1 to HC3 give HC0's value, and i.i.d. errors give Sargan's.
 
         Parameters
         ----------
         cov : str, optional
             Any covariance that ``fit`` takes, with its options. By default, the fit's.
+        jackknife : bool
+            Use the jackknifed projection, which holds the level with many instruments and controls.
+            It needs independent rows, and leaves out those with a leverage of one.
         bootstrap : int or bool, optional
             Take the p-value from this many wild bootstrap draws; True means 9,999.
         rng : int or numpy.random.Generator, optional
@@ -80,7 +84,9 @@ class ValidityMethods(LinearFit):
         HypothesisTest
         """
         chosen = self._covariance(cov, cov_config, bootstrap, rng).cov
-        estimator = KClass() if self.kappa is None else self._refit
+        if flag("jackknife", jackknife):
+            return self._flag_dependence(sargan_hansen.jackknife_j(self._design, chosen), "")
+        estimator = self._refit if self._tests_own_residuals else KClass()
         test = sargan_hansen.hansen_j(self._geometry, chosen, self._overid_residual, estimator)
         return self._flag_dependence(test, "hansen_j()", chosen)
 
