@@ -22,10 +22,12 @@ from ivtests.models.interop.compare import compare
 from ivtests.models.interop.from_results import from_results
 from ivtests.models.interop.hausman import hausman
 from ivtests.models.linear.gmm import IVGMM
+from ivtests.models.linear.jive import IVJIVE
 from ivtests.models.linear.liml import IVLIML
 from ivtests.models.linear.results.first_stage import FirstStageResults
 from ivtests.models.linear.results.gmm import IVGMMResults
 from ivtests.models.linear.results.iv_results import IVResults
+from ivtests.models.linear.results.jive import IVJIVEResults
 from ivtests.models.linear.two_stage_least_squares import IV2SLS
 from ivtests.models.moments.cross_products import CrossProducts
 from ivtests.models.moments.period_model import PeriodModel
@@ -55,6 +57,7 @@ __all__ = [
     "IV2SLS",
     "IVGLM",
     "IVGMM",
+    "IVJIVE",
     "IVLIML",
     "BootstrapConstraintTests",
     "BootstrapTest",
@@ -72,6 +75,7 @@ __all__ = [
     "FormulaError",
     "HypothesisTest",
     "IVGMMResults",
+    "IVJIVEResults",
     "IVResults",
     "IVTestsError",
     "IVTestsWarning",

@@ -155,7 +155,7 @@ class KClassModel(LinearModel):
             )
 
         spelling = implied_spelling(cov_type, cov_config, self._design.default_cov_type)
-        config = _without_idle_options({**cov_config, "debiased": debiased})
+        config = without_idle_options({**cov_config, "debiased": debiased})
         design, choice = read_covariance(spelling, config, self._design, bandwidth)
         g = design.geometry
         method, kappa = self._method if g.G else "OLS", self._kappa_on(g)
@@ -163,6 +163,6 @@ class KClassModel(LinearModel):
         return IVResults(self._narrowed(design), design, choice, estimate, method, kappa, refit)
 
 
-def _without_idle_options(config: Mapping[str, Any]) -> dict[str, Any]:
+def without_idle_options(config: Mapping[str, Any]) -> dict[str, Any]:
     """Leave out what linearmodels accepts at this point and ignores."""
     return {key: value for key, value in config.items() if key not in ("center", "kappa")}
