@@ -29,6 +29,18 @@ def panel_rows(entities, periods):
     return data.assign(entity=entity, time=time, x0=data.x0 + 0.1 * effect, y=data.y + 3 * effect)
 
 
+def cases(n, judges):
+    """Cases heard by judges, with 100 courts and 20 years that are crossed with them."""
+    rng = np.random.default_rng(0)
+    x0, x1, v, e = rng.standard_normal((4, n))
+    judge, court, year = (rng.integers(size, size=n) for size in (judges, 100, 20))
+    w = 0.2 * rng.standard_normal(judges)[judge] + 0.1 * x0 + court / 100 + v
+    y = w + x0 + x1 + year / 20 + v + e
+    return pd.DataFrame(
+        {"y": y, "w": w, "x0": x0, "x1": x1, "judge": judge, "court": court, "year": year}
+    )
+
+
 def census_like(n=329_509):
     """Rows shaped like Angrist and Krueger's: ten years of birth, and four quarters."""
     rng = np.random.default_rng(0)
