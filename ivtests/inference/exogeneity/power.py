@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import functools
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,7 +13,7 @@ from ivtests.core.distributions import critical_value, upper_tail
 from ivtests.core.errors import UnsupportedError
 from ivtests.core.geometry import Geometry
 from ivtests.core.linalg import Array, column_lengths, squared_length
-from ivtests.inference.exogeneity.wu_durbin import STATISTICS, Counts, classical_statistics
+from ivtests.inference.exogeneity.wu_durbin import STATISTICS, Counts, classical_statistics, wu_t2
 from ivtests.inference.notes import NOTHING_TO_TEST
 from ivtests.report.results.power import ConditionalPower, PowerAnalysis
 
@@ -38,10 +40,7 @@ class Experiment:
     @classmethod
     def draw(cls, g: Geometry, reps: int, rng: np.random.Generator) -> Experiment:
         r, spare, df = g.r, g.k2 - g.G, g.n - g.L
-        if not g.G or df <= r:
-            raise UnsupportedError("Too few rows to simulate." if g.G else NOTHING_TO_TEST)
-        # The instruments' own noise adds k2 to each eigenvalue; leaving it in would invent power.
-        concentration = np.maximum(0.0, df / g.canonical.tangents**2 - (r + spare))
+        concentration = _concentration(g)
         # Errors on the instruments' span, and beyond it, each a triangle by Bartlett's theorem.
         inside = np.hstack(
             [rng.standard_normal((reps, r, r + 1)), _bartlett(spare, r + 1, reps, rng)]
@@ -72,15 +71,35 @@ class Experiment:
         }
 
     def detectable(self, loadings: Array, alpha: float) -> float:
-        """Return the smallest rho at which T2 has 80% power, by bisection."""
-        low, high = 0.0, HIGHEST_RHO
-        if self.power(high, loadings, alpha)["T2"] < TARGET_POWER:
-            return math.nan
-        while high - low > 1e-3 * high + 1e-9:
-            middle = (low + high) / 2
-            enough = self.power(middle, loadings, alpha)["T2"] >= TARGET_POWER
-            low, high = (low, middle) if enough else (middle, high)
-        return high
+        """Return the smallest rho at which T2 has 80% power."""
+        bound = critical_value(alpha, *self.counts.law("T2"))
+        parts = [
+            (each[..., :-1] @ loadings, each[..., -1]) for each in (self.contrast, self.overid)
+        ]
+        sums = np.array([[(a * a).sum(1), 2 * (a * b).sum(1), (b * b).sum(1)] for a, b in parts])
+
+        def power(rho: float) -> float:
+            Q, J = np.array([rho**2, rho * math.sqrt(1 - rho**2), 1 - rho**2]) @ sums
+            return float(np.mean(wu_t2(self.counts, Q, J + (1 - rho**2) * self.S_all) > bound))
+
+        return _bisect(power)
+
+
+def _bisect(power: Callable[[float], float]) -> float:
+    low, high = 0.0, HIGHEST_RHO
+    if power(high) < TARGET_POWER:
+        return math.nan
+    while high - low > 1e-3 * high + 1e-9:
+        middle = (low + high) / 2
+        low, high = (low, middle) if power(middle) >= TARGET_POWER else (middle, high)
+    return high
+
+
+def _concentration(g: Geometry) -> Array:
+    if not g.G or g.n - g.L <= g.r:
+        raise UnsupportedError("Too few rows to simulate." if g.G else NOTHING_TO_TEST)
+    # The instruments' own noise adds k2 to each eigenvalue; leaving it in would invent power.
+    return np.maximum(0.0, (g.n - g.L) / g.canonical.tangents**2 - (g.r + g.k2 - g.G))
 
 
 def _bartlett(rows: int, columns: int, reps: int, rng: np.random.Generator) -> Array:
@@ -105,8 +124,40 @@ def _loadings(g: Geometry) -> dict[str, Array]:
 
 def detectable(g: Geometry, alpha: float, rng: np.random.Generator) -> float:
     """Return the smallest rho that T2 detects with 80% power, whichever regressor has it."""
-    experiment = Experiment.draw(g, REPS, rng)
-    return float(np.max([experiment.detectable(each, alpha) for each in _loadings(g).values()]))
+    counts, squares = Counts.of(g), rng.chisquare
+    r, spare, bound = g.r, counts.overid, critical_value(alpha, *counts.law("T2"))
+    shifts = _noncentralities(g, rng)
+    noise, S_all = rng.standard_normal((2, REPS)), squares(g.n - g.L - r, REPS)
+    rest = [squares(df - 1, REPS) if df > 1 else 0.0 for df in (r, spare)]
+
+    def power(shift: Array, rho: float) -> float:
+        Q, J = (noise + np.resize(shift.T, (REPS, 2)).T * rho / math.sqrt(1 - rho**2)) ** 2
+        return float(np.mean(wu_t2(counts, Q + rest[0], S_all + J * bool(spare) + rest[1]) > bound))
+
+    found = 0.0
+    for shift in shifts:
+        if not math.isnan(found) and power(shift, found) < TARGET_POWER:
+            found = _bisect(functools.partial(power, shift))
+    return found
+
+
+def _noncentralities(g: Geometry, rng: np.random.Generator) -> Array:
+    """Draw, for each regressor, the lengths of its error's mean on the contrast and on J.
+
+    Given the regressors T2 is a ratio of noncentral chi-squares, so few of them need be drawn.
+    """
+    roots, r = np.sqrt(_concentration(g)), g.r
+    reps = int(np.clip(2e6 / r**3, 500, REPS))
+    means = np.column_stack([roots * each for each in _loadings(g).values()])
+    top = rng.standard_normal((reps, r, r)) + np.diag(roots)
+    moments, products, left = top.swapaxes(1, 2) @ means, top.swapaxes(1, 2) @ top, []
+    for rows in (g.k2 - g.G, g.n - g.L):
+        more = _bartlett(rows, r, reps, rng)
+        products = products + more.swapaxes(1, 2) @ more
+        left.append(
+            (means**2).sum(axis=0) - (moments * np.linalg.solve(products, moments)).sum(axis=1)
+        )
+    return np.sqrt(np.array([left[1] - left[0], left[0]]).clip(0)).transpose(2, 0, 1)
 
 
 def power_analysis(
