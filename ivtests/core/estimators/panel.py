@@ -6,10 +6,11 @@ import math
 from functools import cached_property
 
 import numpy as np
+import scipy
 
 from ivtests.core.errors import IdentificationError
 from ivtests.core.factor import FACTOR_NOISE
-from ivtests.core.linalg import Array, squared_length
+from ivtests.core.linalg import Array, column_lengths, squared_length
 from ivtests.core.rows import Grouping
 from ivtests.core.space import Space, span_of
 
@@ -116,6 +117,9 @@ class PanelSpaces:
         table[len(varying) :, self.time.codes, self.entity.codes] = 1.0
         extra = table.reshape(-1, self.N)
         extra = extra[extra.any(axis=1)]
+        if len(extra) > self.N:  # only their span matters, and N of them are enough for it
+            scaled = extra.T / column_lengths(extra.T)
+            extra = extra[np.sort(scipy.linalg.qr(scaled, mode="r", pivoting=True)[1][: self.N])]
         scale = 1.0 if weighted else math.sqrt(self.N / self.n)
         noise = np.concatenate([self.noise[:-1], np.zeros(len(extra)), self.noise[-1:]]) * scale
         return span_of(

@@ -241,7 +241,8 @@ class PanelResults(Report):
         """
         choice("null", null, NULLS)
         columns = self.n_periods * (len(self._spaces.varying) + 1)
-        require_room(3 * self.n_entities, columns, "every period's regressors")
+        purpose, kept = "every period's regressors", min(columns, self.n_entities)
+        require_room(3 * self.n_entities * columns // kept, kept, purpose)
         if null == "pooled":
             test = panel.woutersen_hausman_pooled(self._spaces)
         else:
