@@ -6,11 +6,14 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ivtests.core.linalg import Array, column_lengths, triangularise
+from ivtests.core.linalg import Array, column_lengths, exceeds, triangularise
 from ivtests.core.rows import BLOCK_ROWS, MemoryRows
 
 # The error of a blocked QR, relative to a column's length, with a wide margin.
 FACTOR_NOISE = 1e-13
+# On wide data, cross-products take a fraction of QR's time. They serve if, once scaled, they have
+# no eigenvalue under this bound, and then lose at most three digits.
+QUICK_FROM, WELL_CONDITIONED = 4e7, 1e-3
 
 
 @dataclass(frozen=True)
@@ -30,6 +33,12 @@ class Factor:
     def of(cls, rows: MemoryRows) -> Factor:
         """Factor the rows block by block, each block stacked under the triangle so far."""
         width, nobs = rows.values.shape
+        if (
+            width > 32
+            and nobs * width**2 > QUICK_FROM
+            and (quick := _from_products(rows)) is not None
+        ):
+            return cls(quick, rows.shift, nobs)
         triangle = np.zeros((width, width))
         stack = np.empty((width, 0))
         for values, _ in rows.blocks(max(BLOCK_ROWS, 4 * width)):
@@ -101,3 +110,18 @@ class Factor:
         constant = (self.shift != 0) & ~self.triangle.any(axis=0)
         constant[0] = True
         return constant
+
+
+def _from_products(rows: MemoryRows) -> Array | None:
+    """Return the triangle by Cholesky's method, if the columns are far from collinear."""
+    with np.errstate(all="ignore"):
+        products = rows.total(lambda block: block.values @ block.values.T)
+    used = products.any(axis=0)  # a constant column is zero, once it is shifted
+    part, triangle = products[np.ix_(used, used)], np.zeros_like(products)
+    squares = part.diagonal()
+    if not ((squares > 1e-200) & (squares < 1e200)).all() or not exceeds(
+        part, WELL_CONDITIONED * squares
+    ):
+        return None
+    triangle[np.ix_(used, used)] = np.linalg.cholesky(part).T
+    return triangle

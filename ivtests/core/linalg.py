@@ -11,6 +11,8 @@ from numpy.typing import NDArray
 
 Array = NDArray[Any]
 EPSILON = float(np.finfo(float).eps)
+# Beyond this size scipy's BLAS wakes threads of its own, which then fight numpy's for the cores.
+UNTHREADED = 100
 
 
 def squared_length(vector: Array) -> float:
@@ -67,9 +69,16 @@ def qr(matrix: Array, complete: bool = False) -> tuple[Array, Array]:
     )
 
 
-def invert_triangle(triangle: Array) -> Array:
+def invert_triangle(triangle: Array, overwrite: bool = False) -> Array:
     """Return the inverse of a non-singular upper triangle."""
-    return scipy.linalg.lapack.dtrtri(triangle)[0] if triangle.size else triangle
+    if len(triangle) <= UNTHREADED:
+        return scipy.linalg.lapack.dtrtri(triangle)[0] if triangle.size else triangle
+    inverse = triangle if overwrite else triangle.copy()
+    a, b = slice(len(inverse) // 2), slice(len(inverse) // 2, None)
+    for half in (a, b):
+        inverse[half, half] = invert_triangle(inverse[half, half], overwrite=True)
+    inverse[a, b] = inverse[a, a] @ -(inverse[a, b] @ inverse[b, b])
+    return inverse
 
 
 def residual(basis: Array, vectors: Array) -> Array:
@@ -96,3 +105,24 @@ def eigenvalue_range(symmetric: Array) -> tuple[float, float]:
     """Return the least and the greatest eigenvalue."""
     values = symmetric[0] if len(symmetric) == 1 else np.linalg.eigvalsh(symmetric)
     return float(values[0]), float(values[-1])
+
+
+def greatest_eigenvalue(symmetric: Array) -> float:
+    """Lanczos's method is far quicker than a whole spectrum, if the matrix is large."""
+    if len(symmetric) <= 500 or not symmetric.any():
+        return eigenvalue_range(symmetric)[1]
+    from scipy.sparse.linalg import eigsh
+
+    start = np.random.default_rng(0).standard_normal(len(symmetric))
+    return float(eigsh(symmetric, 1, which="LA", v0=start, ncv=60, tol=1e-10)[0][0])
+
+
+def exceeds(symmetric: Array, floor: Array | float) -> bool:
+    """Tell whether a matrix is still positive definite with a floor taken off its diagonal."""
+    lowered = symmetric.copy()
+    lowered.flat[:: len(lowered) + 1] -= floor
+    try:
+        np.linalg.cholesky(lowered)
+    except np.linalg.LinAlgError:
+        return False
+    return True

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+import os
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from typing import Any, NamedTuple, NoReturn, Protocol
 
@@ -13,6 +15,18 @@ from ivtests.core.linalg import Array
 
 # A block of this many rows and a few dozen columns stays in the processor's cache.
 BLOCK_ROWS = 4096
+
+
+# A thread takes this many rows at a time. Sums do not depend on how many threads there are.
+THREAD_ROWS, MOST_THREADS = 32 * BLOCK_ROWS, 4
+
+
+def in_threads(function: Callable[[Any], Any], items: Iterable[Any], rows: int) -> list[Any]:
+    """Map a function that spends its time in numpy, on several cores if there are many rows."""
+    if rows <= THREAD_ROWS:
+        return list(map(function, items))
+    with ThreadPoolExecutor(min(MOST_THREADS, os.cpu_count() or 1)) as pool:
+        return list(pool.map(function, items))
 
 
 class Block(NamedTuple):
@@ -161,20 +175,28 @@ class MemoryRows:
         shift[0] = 0.0
         return cls(values, shift, None if weights is None else np.sqrt(weights))
 
+    def _block(self, where: slice) -> Block:
+        values = self.values[:, where]
+        if np.count_nonzero(self.shift):
+            values = values - self.shift[:, None]
+        return Block(
+            values if self.root_weights is None else values * self.root_weights[where], where
+        )
+
     def blocks(self, size: int = BLOCK_ROWS) -> Iterator[Block]:
-        shift = self.shift[:, None] if np.count_nonzero(self.shift) else None
-        for start in range(0, self.values.shape[1], size):
-            where = slice(start, start + size)
-            values = self.values[:, where]
-            if shift is not None:
-                values = values - shift
-            if self.root_weights is not None:
-                values = values * self.root_weights[where]
-            yield Block(values, where)
+        return (self._block(slice(at, at + size)) for at in range(0, self.values.shape[1], size))
 
     def total(self, function: BlockFunction) -> Array:
-        parts = map(function, self.blocks())
-        return sum(parts, start=next(parts))
+        width, n = self.values.shape
+
+        def run(first: int) -> Array:
+            starts = range(first, min(n, first + THREAD_ROWS), BLOCK_ROWS)
+            parts = (function(self._block(slice(at, at + BLOCK_ROWS))) for at in starts)
+            return sum(parts, start=next(parts))
+
+        # BLAS spreads the products of wider blocks over the cores by itself.
+        first, *others = in_threads(run, range(0, n, THREAD_ROWS), n * (width <= 32))
+        return sum(others, start=first)
 
     def group_products(
         self, groupings: tuple[Grouping, ...], function: BlockFunction

@@ -1,10 +1,13 @@
 """Units, collinearity and perfect fits."""
 
+import warnings
+
 import numpy as np
 import pytest
 from samples import ONE, assert_close, battery, fit, same, with_control
 
 from ivtests import IV2SLS, CollinearityWarning
+from ivtests.core import factor, rows
 
 
 @pytest.mark.parametrize("constant", ["1", "0 + C(region)"])
@@ -78,3 +81,25 @@ def test_a_perfect_fit(data):
         assert np.isnan(test.pvalue)
         assert "Perfect fit" in str(test)
     assert "Perfect fit" in str(res)
+
+
+@pytest.mark.parametrize("gap", [1.0, 0.1, 1e-7])
+@pytest.mark.parametrize(("n", "width"), [(150_000, 4), (20_000, 25)])
+def test_large_data_keep_their_digits(monkeypatch, gap, n, width):
+    """Threads serve many rows, and cross-products many columns unless they would lose digits."""
+    rng = np.random.default_rng(0)
+    X, Z = rng.normal(size=(2, n, width))
+    X[:, 0], X[:, 1], X[:, 2] = 1.0, X[:, 1] + 1e6, X[:, 3] + gap * X[:, 2]
+    w = Z.sum(axis=1) + rng.normal(size=len(X))
+    arrays = w + rng.normal(size=len(X)), X, w, Z
+
+    def figures():
+        res = IV2SLS(*arrays).fit()
+        return [*res.params, *res.bse, res.hausman().stat, res.hansen_j().stat]
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        quick = figures()
+        monkeypatch.setattr(factor, "QUICK_FROM", np.inf)
+        monkeypatch.setattr(rows, "THREAD_ROWS", 2**20)
+        assert_close(quick, figures(), 1e-9)

@@ -104,11 +104,13 @@ class _Scores:
         )
 
     def __call__(self, block: Block) -> Array:
-        rows = self.combinations @ block.values
+        return self._of(self.combinations @ block.values, block.where)
+
+    def _of(self, rows: Array, where: slice) -> Array:
         first, last = self.series, self.series + self.width
         residuals, scores, regressors = rows[:first], rows[first:last], rows[last:]
         if self.leverage_power:
-            room = 1.0 if self.room is None else self.room[block.where]
+            room = 1.0 if self.room is None else self.room[where]
             room = room - np.einsum("ji,ji->i", regressors, regressors)
             residuals = by_leverage(residuals, room, self.leverage_power)
         if self.series == 1:
@@ -118,5 +120,9 @@ class _Scores:
         return scores if self.mean is None else scores - self.mean
 
     def products(self, block: Block) -> Array:
-        scores = self(block)
+        rows = self.combinations @ block.values
+        scores = self._of(rows, block.where)
+        if self.series == 1 and self.mean is None and self.width <= 16:
+            # The scores are in `rows`. With one row more, BLAS takes its quicker general product.
+            return (scores @ rows[: 1 + self.width].T)[:, 1:]
         return scores @ scores.T

@@ -7,12 +7,13 @@ so that only their angles with the dummies pass through cross-products.
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy
 
 from ivtests.core.dummies.absorb import Effects
 from ivtests.core.dummies.cholesky import ACCURACY, Triangle
@@ -22,7 +23,7 @@ from ivtests.core.errors import DataError
 from ivtests.core.linalg import Array, column_lengths, invert_triangle
 from ivtests.core.memory_limit import require_room, require_rows_fit
 from ivtests.core.reduction import Reduction
-from ivtests.core.rows import BLOCK_ROWS, Block, MemoryRows
+from ivtests.core.rows import Block, MemoryRows
 from ivtests.core.space import Space
 
 # Beyond this many directions, sums over the codes are quicker than the directions' rows.
@@ -48,11 +49,9 @@ class _Stretch:
 class _CodedRows(MemoryRows):
     columns: Any = None
 
-    def blocks(self, size: int = BLOCK_ROWS) -> Iterator[Block]:
-        for start in range(0, self.columns.nobs, size):
-            where = slice(start, start + size)
-            stretch: Any = _Stretch(self.columns, where)
-            yield Block(stretch, where)
+    def _block(self, where: slice) -> Block:
+        stretch: Any = _Stretch(self.columns, where)
+        return Block(stretch, where)
 
 
 class CodedSpace(Space):
@@ -116,20 +115,40 @@ class CodedSpace(Space):
 
     def in_rows(self, vectors: Array, purpose: str) -> Array:
         require_rows_fit(self.nobs, vectors[0].size, purpose or "The bootstrap")
-        return super().in_rows(vectors, purpose)
+        rows = self.coded.times(np.atleast_2d(self._on_columns(vectors).T))
+        return rows if vectors.ndim == 2 else rows[0]
 
     def from_rows(self, rows: Array) -> Array:
         return self.triangle.solve(self.coded.sums(rows).T, True)[self.axes_at]
 
+    @cached_property
+    def _compact(self) -> tuple[Array, Array]:
+        """The independent columns, and their lower triangle in LAPACK's order."""
+        kept = np.flatnonzero(self.triangle.independent)
+        return kept, self.triangle.R[np.ix_(kept, kept)].T
+
     def leverages(self, B: Array) -> Array:
         """Return the sum of squares of each row of some directions."""
-        slopes = self._on_columns(B)
-        return self.coded.diagonal(slopes @ slopes.T)
+        (kept, lower), K = self._compact, np.zeros((len(self.coded), len(self.coded)))
+        placed = np.vstack([np.zeros((len(kept) - len(B), B.shape[1])), B])
+        slopes = scipy.linalg.blas.dtrsm(1.0, lower, placed.T, side=1, lower=1, overwrite_b=True)
+        K[np.ix_(kept, kept)] = slopes.T @ slopes
+        return self.coded.diagonal(K)
 
-    def on_axes(self, products: Array) -> Array:
+    def on_axes(self, products: Array, is_symmetric: bool) -> Array:
         """Return U'AU for the axes U, given E'AE for the coded columns E."""
-        half = self.triangle.solve(products.T, True)[self.axes_at]
-        return self.triangle.solve(half.T, True)[self.axes_at]
+        (kept, lower), shown = self._compact, slice(-self.dimension, None)
+        found = products[np.ix_(kept, kept)].T
+        if is_symmetric:
+            found = np.tril(
+                scipy.linalg.lapack.dsygst(found, lower, lower=1, overwrite_a=True)[0][shown, shown]
+            )
+            return np.asarray(found + np.tril(found, -1).T)
+        for side in (0, 1):
+            found = scipy.linalg.blas.dtrsm(
+                1.0, lower, found, side=side, lower=1, trans_a=side, overwrite_b=True
+            )
+        return np.asarray(found.T[shown, shown])
 
 
 class CodedReduction(NamedTuple):

@@ -32,7 +32,9 @@ class Numeric:
     def of(cls, values: Array) -> Numeric:
         """Wrap numbers of shape (rows,) or (rows, columns)."""
         values = values[None] if values.ndim == 1 else values.T
-        if np.isfinite(values).all():
+        with np.errstate(all="ignore"):  # a sum is finite only if every term is, and is quick
+            is_finite = values.size > 100_000 and np.isfinite(np.einsum("ij->", values))
+        if is_finite or np.isfinite(values).all():
             return cls(values, None, True)
         missing = np.asarray(np.isnan(values).any(axis=0))
         return cls(values, missing if missing.any() else None, not np.isinf(values).any())

@@ -15,6 +15,7 @@ from patsy.redundancy import pick_contrasts_for_term
 
 from ivtests.core.errors import FormulaError
 from ivtests.core.linalg import Array
+from ivtests.core.rows import in_threads
 from ivtests.design.data.variables import Categorical, Numeric, Variable
 from ivtests.design.formula.parser import Term, display, term_name
 
@@ -141,20 +142,29 @@ def fill(
 ) -> None:
     """Write the pieces' columns, for the rows kept, into the rows of `out`."""
     rows: Any = slice(None) if keep is None else np.flatnonzero(keep)
-    targets = iter(out)
-    for each in pieces:
-        sources = [
+    overflow: Any = np.geterr()["over"]  # a new thread may not inherit it
+
+    def sources_of(each: Piece) -> list[Array]:
+        return [
             variable.values[:, rows] if isinstance(variable, Numeric) else variable.codes[rows]
             for variable in (variables[factor] for factor in each.factors)
         ]
-        for choice, target in zip(each.choices(), targets):
+
+    def write(job: tuple[Piece, int]) -> None:
+        each, start = job
+        sources = sources_of(each)
+        for choice, target in zip(each.choices(), out[start:]):
             columns = (
                 source[j] if contrast is None else contrast[:, j][source]
                 for source, contrast, j in zip(sources, each.contrasts, choice)
             )
             target[:] = next(columns, 1.0)
             for column in columns:
-                target *= column
+                with np.errstate(over=overflow):
+                    target *= column
+
+    starts = itertools.accumulate((len(each.names) for each in pieces), initial=0)
+    in_threads(write, zip(pieces, starts), out.shape[1])
 
 
 def column_names(pieces: Sequence[Piece]) -> tuple[str, ...]:

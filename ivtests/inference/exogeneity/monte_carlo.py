@@ -16,6 +16,7 @@ import numpy as np
 from ivtests.core.errors import OptionError
 from ivtests.core.geometry import Geometry
 from ivtests.core.linalg import Array, invert_triangle
+from ivtests.core.rows import MOST_THREADS
 from ivtests.core.space import Space
 from ivtests.inference.exogeneity.error_laws import ErrorLaw
 from ivtests.inference.exogeneity.hausman import classical, weak_first_stage_notes
@@ -26,7 +27,6 @@ from ivtests.report.results.monte_carlo import MonteCarloTest
 
 # Variates in a batch. Batches, not threads, own the random streams, so this fixes the answer.
 BATCH_VARIATES = 2**20
-MOST_THREADS = 4
 # Multiplications in the largest product that OpenBLAS leaves to the calling thread.
 UNTHREADED_PRODUCT = 2**18
 TIE_TOLERANCE = 1e-9
