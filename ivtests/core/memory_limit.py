@@ -15,14 +15,12 @@ from ivtests.core.options import whole_number
 
 ALWAYS_FITS = 2**27
 # The factor, its inverse and the bases of the regressions are square matrices.
-SQUARE_MATRICES = 16
+SQUARE_MATRICES, CODED_SQUARES = 16, 4
 
 
-def require_room(
-    rows: int, columns: int, largest_term: str, squares: int = SQUARE_MATRICES
-) -> None:
-    """Refuse a dense design of this shape if it needs more memory than is free."""
-    needed = 8 * columns * (rows + squares * columns)
+def require_room(rows: int, columns: int, largest_term: str, coded: bool = False) -> None:
+    """Refuse a design of this shape if it needs more memory than is free."""
+    needed = 8 * columns * (CODED_SQUARES * columns if coded else rows + SQUARE_MATRICES * columns)
     if needed > ALWAYS_FITS and needed > (free := free_memory()):
         raise DataError(
             f"The design is too large for memory: {rows:,} rows by {columns:,} columns need "

@@ -9,7 +9,7 @@ from typing import Any
 import pandas as pd
 
 from ivtests.core.linalg import Array
-from ivtests.core.memory_limit import SQUARE_MATRICES, require_room
+from ivtests.core.memory_limit import require_room
 from ivtests.design.data.extras import DataOptions, Extras
 from ivtests.design.data.sample import Sample
 from ivtests.design.data.table import Table
@@ -30,7 +30,7 @@ from ivtests.design.formula.parser import (
 from ivtests.design.formula.scope import Scope
 from ivtests.design.formula.steps import Memory
 from ivtests.design.in_memory import MemoryDesign, require_rows
-from ivtests.design.storage import CODED_SQUARES, stored
+from ivtests.design.storage import stored
 
 
 class FormulaDesign(MemoryDesign):
@@ -59,7 +59,7 @@ class FormulaDesign(MemoryDesign):
             variables |= evaluate(again, formula, list(evaluator.stateful))
         variables = on_sample(variables, sample.keep)
         terms = (*formula.controls, *formula.instruments, *formula.endogenous)
-        require_room_for(terms, variables, 0)
+        require_room_for(terms, variables, sample.size, coded=True)
         coding = Coding.of(formula, variables, absorbing=bool(extras.effects))
         layout = coding.layout()
         require_rows(sample, len(layout.names.controls + layout.names.instruments))
@@ -106,12 +106,14 @@ def on_sample(variables: Mapping[str, Variable], keep: Array | None) -> dict[str
     return {code: variable.on(keep, display(code)) for code, variable in variables.items()}
 
 
-def require_room_for(terms: Sequence[Term], variables: Mapping[str, Variable], rows: int) -> None:
+def require_room_for(
+    terms: Sequence[Term], variables: Mapping[str, Variable], rows: int, coded: bool = False
+) -> None:
     widths = {term: most_columns(term, variables) for term in terms}
     largest = max(widths, key=widths.__getitem__, default=())
     require_room(
         rows,
         2 + sum(widths.values()),
         term_name(largest),
-        SQUARE_MATRICES if rows else CODED_SQUARES,
+        coded,
     )

@@ -136,7 +136,7 @@ class MemoryDesign(Design, ABC):
         Y = self.columns(names.endogenous)
         Z = values.selected([self.layout.position(name) for name in names.instruments])
         require_room(self.sample.size, 3 * (len(Y) * len(Z.dense) + len(values.dense)), "Y times Z")
-        require_room(0, len(Y) * len(Z) + len(values), "Y times Z")
+        require_room(self.sample.size, len(Y) * len(Z) + len(values), "Y times Z", coded=True)
         if self.has_constant:  # the same span, without the digits that a large mean would take
             Y, Z = Y - Y[:, :1], replace(Z, dense=Z.dense - Z.dense[:, :1])
         return stacked(*map(Z.times, Y))

@@ -19,9 +19,6 @@ from ivtests.design.formula.parser import term_name
 
 # The least for codes to pay: a term's columns, and the columns and numbers of all such terms.
 TERM_COLUMNS, ALL_COLUMNS, ALL_NUMBERS = 16, 48, 100_000
-# The square matrices that a fit on codes holds at once.
-CODED_SQUARES = 4
-OVERFLOW = "An interaction overflows. Rescale its columns."
 
 
 def filled(pieces: Sequence[Piece], variables: Mapping[str, Variable], sample: Sample) -> Array:
@@ -31,7 +28,7 @@ def filled(pieces: Sequence[Piece], variables: Mapping[str, Variable], sample: S
         with np.errstate(over="raise"):
             fill(pieces, variables, sample.keep, values)
     except FloatingPointError:
-        raise DataError(OVERFLOW) from None
+        raise DataError("An interaction overflows. Rescale its columns.") from None
     return values
 
 
@@ -54,7 +51,7 @@ def stored(
     require_room(
         rows, int(widths[~coded].sum()), term_name(pieces[int((widths * ~coded).argmax())].term)
     )
-    require_room(0, int(widths.sum()), largest, CODED_SQUARES)
+    require_room(n, int(widths.sum()), largest, coded=True)
     starts = widths.cumsum() - widths
     return Mixed(
         filled([each for each, is_coded in zip(pieces, coded) if not is_coded], variables, sample),
@@ -84,13 +81,13 @@ def _codes_pay(width: int, n: int, extras: Extras) -> bool:
 def _dummies(
     piece: Piece, variables: Mapping[str, Variable], sample: Sample, start: int
 ) -> Dummies:
-    codes, values, stride = np.zeros(sample.size, dtype=int), np.ones(sample.size, dtype=bool), 1
+    codes, values, stride = np.zeros(sample.size, np.int32), np.ones(sample.size, dtype=bool), 1
     for factor, contrast, width in zip(piece.factors, piece.contrasts, piece.widths):
         variable = variables[factor]
         if isinstance(variable, Categorical):
             assert isinstance(contrast, Indicators)
             levels = sample.take(variable.codes)
-            codes += (stride * contrast.columns.clip(0))[levels]
+            codes += (stride * contrast.columns.clip(0)).astype(np.int32)[levels]
             values, stride = values * (contrast.columns >= 0)[levels], stride * width
         else:
             values = values * sample.take(variable.values[0])

@@ -51,14 +51,14 @@ NO_PRETEST = (
 
 def relevance_test(strength: Strength) -> tuple[str, HypothesisTest]:
     """Return the effective-F test if there is one, else the underidentification test."""
-    if strength.eigenvalues is None:
+    if strength.spectrum is None:
         return UNDERIDENTIFICATION, strength.underidentification
     g = strength.g
     return EFFECTIVE_F, HypothesisTest(
         "Effective-F test of weak instruments",
         f"The instruments are weak: 2SLS's worst-case bias exceeds {TOLERATED_BIAS:.0%}",
         strength.effective_f,
-        effective_f_pvalue(strength.effective_f, strength.eigenvalues, TOLERATED_BIAS),
+        effective_f_pvalue(strength.effective_f, strength.spectrum, TOLERATED_BIAS),
         g.k2,
         None,
         strength.cov.describe(g.space),

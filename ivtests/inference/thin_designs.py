@@ -28,9 +28,10 @@ class Thinness(NamedTuple):
 
     @classmethod
     def of(cls, scheme: Scheme, cov: Covariance) -> Thinness:
-        found = effective_clusters(scheme.space, cov, scheme.B)
-        if scheme.g is not None:
-            found = min(found, design_clusters(scheme.g, cov))
+        g, B = scheme.g, scheme.B
+        found = math.inf if g is None else design_clusters(g, cov)
+        if g is None or B.shape[1] != g.k2 or B[: g.k1].any() or B[g.L :].any():  # else B spans Z
+            found = min(effective_clusters(scheme.space, cov, B), found)
         return cls(
             found,
             enough_clusters(scheme.df or scheme.B.shape[1]),

@@ -160,16 +160,16 @@ def test_one_role_for_each_array(data):
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="address-space limits are reliable on Linux")
-@pytest.mark.parametrize("levels", [100_000, 3_000])
-def test_an_oversized_design_is_refused_under_a_memory_cap(levels):
+@pytest.mark.parametrize(("levels", "term"), [(100_000, "C(id)"), (3_000, "C(id, Sum)")])
+def test_an_oversized_design_is_refused_under_a_memory_cap(levels, term):
     script = f"""
 import resource
 resource.setrlimit(resource.RLIMIT_AS, (4 * 2**30, 4 * 2**30))
 import numpy as np, ivtests
 n = 200_000
 data = dict(zip("ywz", np.random.default_rng(0).normal(size=(3, n))), id=np.arange(n) % {levels})
-ivtests.IV2SLS.from_formula("y ~ C(id) + [w ~ z]", data)
+ivtests.IV2SLS.from_formula("y ~ {term} + [w ~ z]", data)
 """
     run = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True, timeout=60)
     last = run.stderr.splitlines()[-1]
-    assert all(part in last for part in ("DataError", "200,000 rows", "GB", "C(id)", "absorb="))
+    assert all(part in last for part in ("DataError", "200,000 rows", "GB", term, "absorb="))

@@ -47,6 +47,10 @@ class Covariance:
         """The number of clusters; the smaller one if there are two ways."""
         return min(grouping.size for grouping in self.clusters)
 
+    @property
+    def can_be_indefinite(self) -> bool:
+        return len(self.clusters) > 1
+
     def drawn(self, bootstrap: Bootstrap | None) -> Covariance:
         return self if bootstrap is self.bootstrap else replace(self, bootstrap=bootstrap)
 

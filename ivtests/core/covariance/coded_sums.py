@@ -21,7 +21,9 @@ def coded_sums(space: CodedSpace, cov: Covariance, B: Array, residuals: Array) -
     directions = scipy.sparse.csr_array(B.T) if 50 * np.count_nonzero(B) < B.size else B.T
     total = np.empty((count, k, count, k))
     for i, j in zip(*np.triu_indices(count)):
-        products = space.on_axes(_products(space.coded, cov, residuals[i], residuals[j]))
+        products = space.on_axes(
+            _products(space.coded, cov, residuals[i], residuals[j]), i == j or not cov.dependence
+        )
         total[i, :, j] = directions @ (directions @ products.T).T
         total[j, :, i] = total[i, :, j].T
     whole = total.reshape(count * k, -1)

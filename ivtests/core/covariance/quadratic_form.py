@@ -12,7 +12,7 @@ import scipy
 from ivtests.core.covariance.choices import Covariance
 from ivtests.core.covariance.sandwich import meat
 from ivtests.core.errors import IndefiniteVariance, UndefinedStatistic, counted
-from ivtests.core.linalg import Array, eigh, invert_triangle, residual, squared_length
+from ivtests.core.linalg import Array, eigh, exceeds, invert_triangle, residual, squared_length
 from ivtests.core.space import Space
 
 # An eigenvalue this far below the others is rounding: the directions are orthonormal.
@@ -23,6 +23,10 @@ DOUBT = (
     "Do not rely on this: in some direction the robust variance is under 2% of the i.i.d. one. "
     "That happens with too few clusters, or when a tested column, such as a dummy, rests on a few "
     "rows or a single cluster."
+)
+SINGULAR_VARIANCE = (
+    "The covariance of the tested directions is singular: some combination of them rests only on "
+    "rows or clusters that are fitted exactly."
 )
 
 _doubts: ContextVar[list[str] | None] = ContextVar("doubts", default=None)
@@ -46,12 +50,30 @@ def indefinite_variance() -> IndefiniteVariance:
     )
 
 
-def _plain_whitener(variance: Array, typical: float) -> Array | None:
-    """Return the whitener by Cholesky's method, if the variance is safely far from singular."""
-    floor = max(DOUBTFUL * typical, SINGULAR * float(variance.trace()))
-    if scipy.linalg.lapack.dpotrf(variance - floor * np.eye(len(variance)))[1]:
+def _plain_root(variance: Array, cov: Covariance, typical: float) -> Array | None:
+    """Return Cholesky's lower factor of a large variance; None if it needs its eigenvalues."""
+    if len(variance) <= 8 or (cov.clusters and cov.n_clusters <= len(variance)):
         return None
-    return invert_triangle(scipy.linalg.lapack.dpotrf(variance)[0]).T
+    floor = SINGULAR * max(variance.diagonal().max(), typical)
+    if not exceeds(variance, max(DOUBTFUL * typical, SINGULAR * variance.trace())):
+        if len(variance) <= 500 or cov.can_be_indefinite:
+            return None
+        if not exceeds(variance, floor):
+            raise UndefinedStatistic(SINGULAR_VARIANCE)
+        _doubt()
+    return np.linalg.cholesky(variance)
+
+
+def _doubt() -> None:
+    if (doubts := _doubts.get()) is not None:
+        doubts.append(DOUBT)
+
+
+def inverse_form(variance: Array, moments: Array, cov: Covariance, typical: float = 0.0) -> float:
+    """Return m'V⁻¹m, under the conditions of `whitener`."""
+    if (root := _plain_root(variance, cov, typical)) is not None:
+        return squared_length(scipy.linalg.blas.dtrsv(root.T, moments, trans=1))
+    return squared_length(whitener(variance, cov, typical) @ moments)
 
 
 def whitener(variance: Array, cov: Covariance, typical: float = 0.0) -> Array:
@@ -65,19 +87,16 @@ def whitener(variance: Array, cov: Covariance, typical: float = 0.0) -> Array:
             f"Too few clusters: {counted(df, 'restriction')} cannot be tested with "
             f"{counted(cov.n_clusters, 'cluster')}."
         )
-    if df > 8 and (root := _plain_whitener(variance, typical)) is not None:
-        return root
+    if (root := _plain_root(variance, cov, typical)) is not None:
+        return invert_triangle(root.T).T
     values, vectors = eigh(variance)
     floor = SINGULAR * max(values[-1], typical)
-    if values[0] < -floor and len(cov.clusters) > 1:
+    if values[0] < -floor and cov.can_be_indefinite:
         raise indefinite_variance()
     if values[0] <= floor:
-        raise UndefinedStatistic(
-            "The covariance of the tested directions is singular: some combination of them rests "
-            "only on rows or clusters that are fitted exactly."
-        )
-    if values[0] < DOUBTFUL * typical and (doubts := _doubts.get()) is not None:
-        doubts.append(DOUBT)
+        raise UndefinedStatistic(SINGULAR_VARIANCE)
+    if values[0] < DOUBTFUL * typical:
+        _doubt()
     return vectors.T / np.sqrt(values)[:, None]
 
 
@@ -86,7 +105,7 @@ def quadratic_form(
 ) -> float:
     """Return T(B, v, s) = (B'v)' [B'Ω(s)B]⁻¹ (B'v), for orthonormal directions B."""
     variance = meat(space, cov, B, s, regressors)
-    return squared_length(whitener(variance, cov, squared_length(s) / space.nobs) @ (v @ B))
+    return inverse_form(variance, v @ B, cov, squared_length(s) / space.nobs)
 
 
 def added_wald(space: Space, cov: Covariance, B: Array, y: Array, regressors: Array) -> float:

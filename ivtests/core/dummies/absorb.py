@@ -91,12 +91,12 @@ class Effects:
             for grouping, start in zip(self._rest, self._starts):
                 column -= effects[start:][grouping.codes]
 
-    def project_weighted(self, values: Array) -> Array:
+    def project_weighted(self, values: Array, overwrite: bool = False) -> Array:
         """Return the residuals on the effects of rows that are already times root weights."""
         root = 1.0 if self.weights is None else np.sqrt(self.weights)
-        unweighted = np.ascontiguousarray(values / root)
+        unweighted = np.divide(values, root, out=values if overwrite else None, order="C")
         self.demean(unweighted)
-        return unweighted * root
+        return np.multiply(unweighted, root, out=unweighted)
 
     def projected_products(self, lefts: Sequence[Any], right: Any) -> list[Array]:
         """Return A P B' for each A, with P the projection on the effects.

@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
+import contextlib
 from typing import NamedTuple
 
 import numpy as np
 import scipy
 
 from ivtests.core.dummies.demeaned import Demeaned
-from ivtests.core.linalg import Array
+from ivtests.core.linalg import Array, invert_triangle
 
-PANEL = 128
+PANEL = 96
 # A column is taken for dependent if this share of its sum of squares is all that the earlier ones
 # leave. Cross-products keep half the digits that QR does, so the rows then check the decisions.
 DEPENDENT = 1e-8
@@ -33,9 +34,7 @@ class Triangle(NamedTuple):
             rows = slice(start, start + PANEL)
             panel = R[rows, start:] - R[:start, rows].T @ R[:start, start:]
             corner, kept = _corner(panel[:, : len(panel)], DEPENDENT * squares[rows])
-            beyond = scipy.linalg.solve_triangular(
-                corner + np.diag(~kept), panel[:, len(panel) :], trans="T", check_finite=False
-            )
+            beyond = invert_triangle(corner + np.diag(~kept)).T @ panel[:, len(panel) :]
             R[rows, :start], independent[rows] = 0.0, kept
             R[rows, start:] = np.hstack([corner, beyond * kept[:, None]])
         R[~independent, ~independent] = 1.0
@@ -43,6 +42,12 @@ class Triangle(NamedTuple):
 
     def solve(self, right: Array, transposed: bool = False) -> Array:
         """Return R⁻¹ or R⁻ᵀ times some columns."""
+        if right.ndim == 2 and 0 < right.shape[1] <= 8:  # one at a time, scipy wakes no threads
+            return np.column_stack([self.solve(column, transposed) for column in right.T])
+        if right.ndim == 1:
+            return np.asarray(
+                scipy.linalg.blas.dtrsv(self.R.T, right, lower=1, trans=not transposed)
+            )
         solved = scipy.linalg.solve_triangular(
             self.R.T, right, trans=int(not transposed), lower=True, check_finite=False
         )
@@ -61,9 +66,10 @@ class Triangle(NamedTuple):
 
 def _corner(square: Array, floors: Array) -> tuple[Array, Array]:
     """Factor a small matrix, leaving a row of zeros where a pivot is under its floor."""
-    R, failed = scipy.linalg.lapack.dpotrf(square)
-    if not failed and (R.diagonal() ** 2 > floors).all():
-        return R, np.ones(len(R), dtype=bool)
+    with contextlib.suppress(np.linalg.LinAlgError):
+        R = np.linalg.cholesky(square).T
+        if (R.diagonal() ** 2 > floors).all():
+            return R, np.ones(len(R), dtype=bool)
     R = np.zeros_like(square)
     for j, floor in enumerate(floors):
         row = square[j, j:] - R[:j, j] @ R[:j, j:]

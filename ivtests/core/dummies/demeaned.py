@@ -5,7 +5,6 @@ The columns are E = √w (X - μ[cell]), for a sparse table μ of the means of t
 
 from __future__ import annotations
 
-import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -22,6 +21,7 @@ from ivtests.core.rows import BLOCK_ROWS, Grouping, cross_table
 FEW_LEVELS = 200
 # Numbers in one of the dense pieces that stand in turn for a larger array.
 PIECE = 2**21
+BLOCK = 4 * BLOCK_ROWS
 
 
 def add_product(total: Array, left: Any, right: Any) -> None:
@@ -96,8 +96,8 @@ class Demeaned:
 
     def table(self, groups: Grouping, rows: Array, dense: bool = True, first: int = 0) -> Any:
         """Return sparse sums of X times a vector within groups, from a `first` term on."""
-        X = self.columns
-        parts = [cross_table(groups, term.grouping, rows * term.values) for term in X.terms[first:]]
+        X, rows = self.columns, np.broadcast_to(rows, self.nobs)
+        parts = [cross_table(groups, term.grouping, term.times(rows)) for term in X.terms[first:]]
         at = [term.at for term in X.terms[first:]]
         if dense and len(X.dense):
             sums = [np.bincount(groups.codes, rows * column, groups.size) for column in X.dense]
@@ -117,15 +117,13 @@ class Demeaned:
         X = self.columns
         rows = slopes[:, X.dense_at] @ X.dense[:, where]
         for term in X.terms:
-            rows += slopes.take(term.at[term.codes[where]], axis=1) * term.values[where]
+            rows += term.times(slopes[:, term.at].take(term.codes[where], axis=1), where)
         if self.cells is not None:
             rows += slopes.take(len(X) + self.cells.codes[where], axis=1)
         return np.asarray(rows)
 
     def _blocks(self) -> Iterator[slice]:
-        return (
-            slice(start, start + 4 * BLOCK_ROWS) for start in range(0, self.nobs, 4 * BLOCK_ROWS)
-        )
+        return (slice(start, start + BLOCK) for start in range(0, self.nobs, BLOCK))
 
     def times(self, slopes: Array) -> Array:
         """Return slopes E'."""
@@ -150,11 +148,10 @@ class Demeaned:
         """Return E' diag(rows) E."""
         X, rows = self.columns, np.broadcast_to(self.weighted(rows), self.nobs)
         total = np.zeros((len(X), len(X)))
-        for where in pieces(self.nobs, 16 * len(X.dense)):
-            part = X.dense[:, where]
-            total[np.ix_(X.dense_at, X.dense_at)] += (part * rows[where]) @ part.T
+        parts = (X.dense[:, at] * rows[at] @ X.dense[:, at].T for at in self._blocks())
+        total[np.ix_(X.dense_at, X.dense_at)] = sum(parts)
         for j, term in enumerate(X.terms):
-            scaled = rows * term.values
+            scaled = term.times(rows)
             total[term.at, term.at] = term.sums(scaled)
             found = self.table(term.grouping, scaled, first=j + 1).tocoo()
             total[term.at[found.row], found.col] = total[found.col, term.at[found.row]] = found.data
@@ -180,14 +177,17 @@ class Demeaned:
     def diagonal(self, K: Array) -> Array:
         """Return the diagonal of E K E', for a symmetric K."""
         X, found = self.columns, np.empty(self.nobs)
-        doubled = 2 * K[X.dense_at]
+        own, doubled = K.diagonal().copy(), 2 * K[X.dense_at]
         doubled[:, X.dense_at] /= 2
         doubled = self.with_offsets(doubled)
         for where in self._blocks():
             part = np.einsum("ij,ij->j", X.dense[:, where], self.unweighted(doubled, where))
-            terms = [(term.at[term.codes[where]], term.values[where]) for term in X.terms]
-            for a, b in itertools.combinations_with_replacement(terms, 2):
-                part += K.take(a[0] * len(K) + b[0]) * (a[1] * b[1]) * (1 if a is b else 2)
+            terms = [(term, term.at.take(term.codes[where])) for term in X.terms]
+            for j, (term, at) in enumerate(terms):
+                row, start = term.times(own.take(at), where), at * len(K)
+                for other, column in terms[j + 1 :]:
+                    row += other.times(2 * K.take(start + column), where)
+                part += term.times(row, where)
             found[where] = part
         if self.cells is not None and X.terms:
             on_rows, on_means = self.by_cell(self.means, K, dense=False)

@@ -10,16 +10,15 @@ from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
-import scipy
 
-from ivtests.core.dummies.cholesky import Triangle
+from ivtests.core.dummies.cholesky import PANEL, Triangle
 from ivtests.core.dummies.coded_space import CodedSpace
 from ivtests.core.dummies.conjugate_gradients import conjugate_gradients
-from ivtests.core.dummies.demeaned import FEW_LEVELS, Demeaned, pieces
+from ivtests.core.dummies.demeaned import FEW_LEVELS, Demeaned
 from ivtests.core.dummies.mixed import Mixed
 from ivtests.core.errors import UndefinedStatistic
 from ivtests.core.geometry import Geometry
-from ivtests.core.linalg import Array
+from ivtests.core.linalg import Array, invert_triangle
 from ivtests.core.memory_limit import require_squares_fit
 from ivtests.core.rows import Grouping
 
@@ -46,7 +45,7 @@ def _exogenous(g: Geometry, weights: Array | None) -> tuple[Demeaned, int, Trian
     ]
     if not larger or not (space.has_constant or space.effects):
         R, independent, lengths = space.triangle
-        return W, controls, Triangle(R[:count, :count].copy(), independent[:count], lengths[:count])
+        return W, controls, Triangle(R[:count, :count], independent[:count], lengths[:count])
     # Each step towards θ is cubic in the controls that are not cells, so the largest must be.
     term = max(larger, key=lambda term: len(term.at))
     cells = Grouping.of(np.where(term.values, term.codes, len(term.at)))
@@ -66,16 +65,22 @@ class Projections:
         W, k, triangle = _exogenous(g, weights)
         require_squares_fit(len(W), 2, PURPOSE)
         R, independent, _ = triangle or Triangle.of(W)
-        inverse = scipy.linalg.lapack.dtrtri(R.T, lower=True, overwrite_c=True)[0].T
-        inverse *= independent
-        self.K = inverse[:k, :k] @ inverse[:k, :k].T
-        inverse[:, :k] = 0.0
-        self.C = scipy.linalg.lapack.dlauum(inverse.T, lower=True, overwrite_c=True)[0].T
-        for rows in pieces(len(W), 8 * len(W)):
-            self.C[rows, : rows.stop] += np.tril(self.C[: rows.stop, rows].T, rows.start - 1)
+        if independent.mean() < 0.98:  # every later step is cubic in the columns
+            kept = np.flatnonzero(independent)
+            W, k = replace(W, columns=W.columns.selected(kept)), int(independent[:k].sum())
+            R, independent, triangle = R[np.ix_(kept, kept)], independent[kept], None
+        C = invert_triangle(R, overwrite=triangle is None)
+        C *= independent
+        self.K = C[:k, :k] @ C[:k, :k].T
+        C[:, :k] = 0.0
+        for start in range(0, len(C), 2 * PANEL):  # C C' in its own place, from the top down
+            rows = slice(start, start + 2 * PANEL)
+            panel = C[rows, start:] @ C[start:, start:].T
+            C[start:, rows], C[rows, start:] = panel.T, panel
+        self.C = C
         self.W, self.controls, self.k2 = W, W.leading(k), g.k2
         self.d = W.diagonal(self.C)
-        self.m = 1 - self.controls.diagonal(self.K) - self._cell_shares
+        self.m = 1 - self._cell_shares - self.controls.diagonal(self.K)
 
     @property
     def _cell_shares(self) -> Array:
@@ -141,9 +146,11 @@ class Projections:
 
     def pair_sums(self, rows: Array) -> Array:
         """Return S(a, b) = c Σ H_ij² a_i b_j/(m_i m_j), over i ≠ j, for each pair of vectors."""
-        require_squares_fit(len(self.W), 2 * len(rows) + 1, "The jackknife's variance")
+        require_squares_fit(len(self.W), len(rows) + 2, "The jackknife's variance")
         rows = rows / self.m
         halves = [self.C @ self.W.gram(row) for row in rows]
-        traces = np.array([[np.einsum("ij,ji->", a, b) for a in halves] for b in halves])
+        traces = np.array(
+            [[np.vdot(a, b) for a in halves] for b in (each.T.copy() for each in halves)]
+        )
         rows *= self.d
         return np.asarray(self.scale * (traces - rows @ rows.T))

@@ -32,8 +32,14 @@ class Dummies(NamedTuple):
     def grouping(self) -> Grouping:
         return Grouping(self.codes, len(self.at))
 
+    def times(self, rows: Array, where: slice = slice(None)) -> Array:
+        """Return the rows times `values`, which for an effect's dummies are a single 1."""
+        return rows * self.values[where] if self.values.strides[0] else rows
+
     def sums(self, rows: Array) -> Array:
-        return np.bincount(self.codes, rows * self.values, len(self.at))
+        return np.bincount(
+            self.codes, self.times(np.broadcast_to(rows, self.codes.shape)), len(self.at)
+        )
 
     def moved(self, places: Array) -> Dummies:
         """Return the columns at their new places; those whose place is -1 go."""

@@ -22,9 +22,8 @@ class Jackknife:
     def __init__(self, g: Geometry, projections: Projections) -> None:
         self.g, self.projections = g, projections
         self.Y = g.space.partial(g.Y)
-        self._basis = (
-            g.space.axes(g.k1, g.space.dimension) @ qr(np.column_stack([g.Y, g.y])[g.k1 :])[0]
-        )
+        self._basis = g.space.partial(np.column_stack([g.Y, g.y]))
+        self._basis[g.k1 :] = qr(self._basis[g.k1 :])[0]
 
     @cached_property
     def _rows(self) -> Array:

@@ -64,12 +64,13 @@ def ujive(jackknife: Jackknife, Y: Array, y: Array) -> Slopes:
     Y_hat = space.in_rows(g.explained(jackknife.Y), PURPOSE)
     Y_hat -= share * V
     beta, lengths, moments = _solve(jackknife, Y_hat, Y, y)
-    share *= y - beta @ Y
+    share *= -(beta @ Y) + y  # in this order, numpy reuses one temporary
     # U'e = He - M_W(share · e), which is the rows of one vector less share · e.
     fitted = g.explained(g.structural_residual(beta) + space.from_rows(share[None])[:, 0])
-    V *= space.in_rows(fitted, PURPOSE) - (
-        share if space.effects is None else space.effects.project_weighted(share[None])
-    )
+    if space.effects is not None:
+        space.effects.project_weighted(share[None], overwrite=True)
+    V *= np.subtract(space.in_rows(fitted, PURPOSE), share, out=share)
+    del share
     u = space.in_rows(_residuals(jackknife, beta), PURPOSE)
     Y_hat *= u
     return Slopes(beta, lengths, moments, u, np.add(Y_hat, V, out=V))

@@ -7,12 +7,13 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from importlib import resources
+from typing import NamedTuple
 
 import numpy as np
 import scipy
 
 from ivtests.core.distributions import critical_value
-from ivtests.core.linalg import Array, eigenvalue_range
+from ivtests.core.linalg import Array, eigenvalue_range, greatest_eigenvalue
 from ivtests.inference.strength.nagar_bias import Recombined, greatest
 from ivtests.report.deferred import Deferred
 from ivtests.report.results.weak_instruments import CriticalValue
@@ -50,10 +51,26 @@ def stock_yogo(G: int, k2: int) -> Iterator[CriticalValue]:
             )
 
 
-def _effective_law(eigenvalues: Array, x: float) -> tuple[float, float]:
+class Spectrum(NamedTuple):
+    """A variance's trace, and as shares of it the eigenvalues' sum of squares and the greatest."""
+
+    trace: float
+    squares: float
+    greatest: float
+
+    @classmethod
+    def of(cls, variance: Array) -> Spectrum:
+        trace = float(variance.trace())
+        return cls(
+            trace,
+            float(np.vdot(variance, variance)) / trace**2,
+            greatest_eigenvalue(variance) / trace,
+        )
+
+
+def _effective_law(spectrum: Spectrum, x: float) -> tuple[float, float]:
     """Return K and the noncentrality of Montiel Olea and Pflueger's test."""
-    shares = eigenvalues / eigenvalues.sum()
-    K = float((1 + 2 * x) / (shares @ shares + 2 * x * shares.max()))
+    K = float((1 + 2 * x) / (spectrum.squares + 2 * x * spectrum.greatest))
     return K, x * K
 
 
@@ -61,8 +78,10 @@ def _lewis_mertens(recombined: Recombined, x: float, alpha: float) -> float:
     G, k2 = recombined.G, recombined.k2
     whole = recombined.blocks[:G, :, :G].reshape(G * k2, -1)
     # Row i of `rows` times row j of the others gives the trace of block (i, j) of a power.
-    rows, largest = whole.reshape(G, -1), eigenvalue_range(whole)[1]
-    t2, t3 = (eigenvalue_range(rows @ each.T)[1] for each in (rows, (whole @ whole).reshape(G, -1)))
+    rows, largest = whole.reshape(G, -1), greatest_eigenvalue(whole)
+    t2, t3 = (
+        eigenvalue_range(rows @ each.T)[1] for each in (rows, (whole @ whole.T).reshape(G, -1))
+    )
     kappa2, kappa3 = 2 * (t2 + 2 * x * largest), 8 * (t3 + 3 * x * largest**2)
 
     def excess(logs: Array) -> Array:
@@ -79,12 +98,12 @@ def _lewis_mertens(recombined: Recombined, x: float, alpha: float) -> float:
 class CriticalValues:
     """The critical values of one model, which need nothing more of its rows.
 
-    `eigenvalues` are those of U'Ω(V)U, if there is an effective F.
+    `spectrum` is that of U'Ω(V)U, if there is an effective F.
     """
 
     G: int
     k2: int
-    eigenvalues: Deferred[Array | None]
+    spectrum: Deferred[Spectrum | None]
     recombined: Deferred[Recombined | None]
 
     @property
@@ -111,14 +130,14 @@ class CriticalValues:
         return _lewis_mertens(recombined, bound / bias * (0.455 if self.k2 == 1 else 1), alpha)
 
     def _effective_f(self, bias: float, estimator: str, alpha: float, simplified: bool) -> float:
-        eigenvalues, bound = self.eigenvalues(), 1.0
-        if eigenvalues is None:
+        spectrum, bound = self.spectrum(), 1.0
+        if spectrum is None:
             return math.nan
         if not simplified:
             if (recombined := self.recombined()) is None:
                 return math.nan
             bound = recombined.liml if estimator == "LIML" else recombined.two_stage
-        K, noncentrality = _effective_law(eigenvalues, bound / bias)
+        K, noncentrality = _effective_law(spectrum, bound / bias)
         if noncentrality < 1e-12:
             return critical_value(alpha, K) / K
         return float(scipy.special.chndtrix(1 - alpha, K, noncentrality)) / K
@@ -156,9 +175,9 @@ class CriticalValues:
         )
 
 
-def effective_f_pvalue(effective_f: float, eigenvalues: Array, bias: float) -> float:
+def effective_f_pvalue(effective_f: float, spectrum: Spectrum, bias: float) -> float:
     """Return the simplified test's p-value for the null that the worst-case bias exceeds `bias`."""
-    K, noncentrality = _effective_law(eigenvalues, 1 / bias)
+    K, noncentrality = _effective_law(spectrum, 1 / bias)
     # The Poisson mixture keeps the far tail, which one less the cdf would round to zero.
     mean = noncentrality / 2
     reach = max(mean, np.sqrt(mean * K * min(effective_f, 1e4) / 2))

@@ -13,8 +13,8 @@ from ivtests.core.covariance.choices import HC0, Covariance
 from ivtests.core.covariance.quadratic_form import (
     DOUBTFUL,
     SINGULAR,
+    inverse_form,
     noting_doubts,
-    whitener,
 )
 from ivtests.core.covariance.sandwich import blocks, meat
 from ivtests.core.errors import UndefinedStatistic, UnsupportedError
@@ -25,7 +25,7 @@ from ivtests.design.design import Design
 from ivtests.inference.build_test import build_test
 from ivtests.inference.many_instruments import has_many_instruments, jackknife_f
 from ivtests.inference.notes import NOTHING_TO_TEST, many_controls_note
-from ivtests.inference.strength.critical_values import CriticalValues
+from ivtests.inference.strength.critical_values import CriticalValues, Spectrum
 from ivtests.inference.strength.nagar_bias import Recombined
 from ivtests.report.deferred import Deferred
 from ivtests.report.results.hypothesis_test import HypothesisTest
@@ -101,14 +101,13 @@ class Strength:
             return _F(math.inf, [])
         try:
             with noting_doubts() as doubts:
-                root = whitener(
-                    self._variance(B, v) if variance is None else variance, self.cov, typical
-                )
+                variance = self._variance(B, v) if variance is None else variance
+                wald = inverse_form(variance, v @ B, self.cov, typical)
         except UndefinedStatistic as reason:
             if (fewer := reached_by(self.g, self.cov, B, v)) is not B:
                 return self._f(fewer, v, df)
             return _F(math.nan, [f"An F statistic is undefined. {reason}"])
-        return _F(squared_length(root @ (v @ B)) / df * self.factor, doubts)
+        return _F(wald / df * self.factor, doubts)
 
     @cached_property
     def _sigma(self) -> Array:
@@ -184,25 +183,27 @@ class Strength:
         )
 
     @cached_property
-    def eigenvalues(self) -> Array | None:
-        """The eigenvalues of U'Ω(V)U, if there is an effective F."""
-        if self.g.G > 1:
+    def spectrum(self) -> Spectrum | None:
+        """The spectrum of U'Ω(V)U, if there is an effective F."""
+        g = self.g
+        if (
+            g.G > 1
+            or self._sigma.trace() / g.k2 <= DOUBTFUL * squared_length(g.V[:, 0]) / g.space.nobs
+        ):
             return None
-        values = eigh(self._sigma)[0]
-        typical = squared_length(self.g.V[:, 0]) / self.g.space.nobs
-        return (
-            values
-            if values.mean() > DOUBTFUL * typical and values[0] > -1e-12 * values[-1]
-            else None
-        )
+        return None if self._is_indefinite(self._sigma) else Spectrum.of(self._sigma)
+
+    def _is_indefinite(self, variance: Array) -> bool:
+        least, most = eigenvalue_range(variance) if self.cov.can_be_indefinite else (0.0, 0.0)
+        return least < -SINGULAR * most
 
     @property
     def effective_f(self) -> float:
         """Y'P_Z Y / trace(U'Ω(V)U)."""
-        if self.eigenvalues is None:
+        if self.spectrum is None:
             return math.nan
         explained = squared_length(self.g.Y[self.g.k1 : self.g.L, 0])
-        return explained / float(self.eigenvalues.sum()) * self.factor
+        return explained / self.spectrum.trace * self.factor
 
     @cached_property
     def _blocks(self) -> Array | None:
@@ -210,10 +211,7 @@ class Strength:
         g = self.g
         residuals = g.space.axes(g.L, g.L + g.r + (not g.exact_fit))
         found = blocks(g.space, self.cov, g.excluded, residuals, g.W) / self.factor
-        if len(self.cov.clusters) > 1:
-            least, most = eigenvalue_range(found.reshape(len(found) * g.k2, -1))
-            return None if least < -SINGULAR * most else found
-        return found
+        return None if self._is_indefinite(found.reshape(len(found) * g.k2, -1)) else found
 
     @cached_property
     def lewis_mertens(self) -> float:
@@ -238,7 +236,7 @@ class Strength:
     def critical_values(self) -> CriticalValues:
         g = self.g
         return CriticalValues(
-            g.G, g.k2, Deferred(lambda: self.eigenvalues), Deferred(self._recombined)
+            g.G, g.k2, Deferred(lambda: self.spectrum), Deferred(self._recombined)
         )
 
 

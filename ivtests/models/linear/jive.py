@@ -9,6 +9,7 @@ import numpy as np
 
 from ivtests.core.covariance.choices import Covariance
 from ivtests.core.covariance.kernels import moment_bandwidth
+from ivtests.core.dummies.mixed import Mixed
 from ivtests.core.errors import UnsupportedError, warn
 from ivtests.core.estimators import jive
 from ivtests.core.estimators.jackknife import Jackknife
@@ -140,7 +141,8 @@ class IVJIVE(LinearModel):
         if self._method != "ujive":
             return (jive.jive1 if self._method == "jive1" else jive.hful)(jackknife)
         names = design.geometry.names
-        rows = design.columns([*names.endogenous, names.outcome])
+        columns = [design.layout.position(name) for name in (*names.endogenous, names.outcome)]
+        rows = Mixed.of(design.values).selected(columns).dense
         rows = rows if design.weights is None else rows * np.sqrt(design.weights)
         return jive.ujive(jackknife, rows[:-1], rows[-1])
 

@@ -15,7 +15,7 @@ import scipy
 
 from ivtests.core.bootstrap.schemes import FixedDirections
 from ivtests.core.covariance.choices import Covariance
-from ivtests.core.covariance.quadratic_form import whitener
+from ivtests.core.covariance.quadratic_form import inverse_form
 from ivtests.core.distributions import critical_value, upper_tail
 from ivtests.core.errors import UndefinedStatistic
 from ivtests.core.geometry import Geometry
@@ -57,9 +57,7 @@ class AndersonRubinCurve:
     def pvalue(self, t: float) -> float:
         variance = self.variances[0] + t * self.variances[1] + t * t * self.variances[2]
         try:
-            S = squared_length(
-                whitener(variance, self.cov) @ (self.moments[0] + t * self.moments[1])
-            )
+            S = inverse_form(variance, self.moments[0] + t * self.moments[1], self.cov)
         except UndefinedStatistic:
             return math.nan
         return float(upper_tail(S / self.k2, self.k2, self.df_denom))

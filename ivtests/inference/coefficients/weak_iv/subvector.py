@@ -23,6 +23,8 @@ from ivtests.inference.coefficients.inversion import (
 from ivtests.inference.coefficients.weak_iv.line import Moments, Pieces
 
 MOST_STEPS = 200
+# With more than three free regressors, only the lowest starts descend.
+MOST_STARTS = 16
 
 
 @dataclass(frozen=True)
@@ -43,7 +45,7 @@ class Subvector:
         free = others.shape[1]
         return cls(moments, free, g.k2 - free, g.n - g.L if cov.homoskedastic else None)
 
-    def statistics(self, tested: Array) -> Array:
+    def statistics(self, tested: Array, most: int = MOST_STARTS) -> Array:
         """Return the statistic for each row of weights on the tested vectors."""
         count = tested.shape[1]
         maps = np.zeros((len(tested), count + self.free, 1 + self.free))
@@ -56,6 +58,9 @@ class Subvector:
         pairs = itertools.combinations(variates.swapaxes(0, 1), 2)
         mixed = [(a + sign * b) / math.sqrt(2) for a, b in pairs for sign in (1, -1)]
         starts = np.concatenate([variates, np.stack(mixed, axis=1)], axis=1)
+        if starts.shape[1] > most:
+            found = [self._criterion(own @ each.T)[0] for own, each in zip(starts, maps)]
+            starts = np.take_along_axis(starts, np.argsort(found)[:, :most, None], axis=1)
         least = self._descend(
             np.repeat(maps, starts.shape[1], axis=0), starts.reshape(-1, 1 + self.free)
         )
@@ -107,8 +112,8 @@ class Subvector:
                 break
         return least
 
-    def _at(self, angles: Array) -> Array:
-        return self.statistics(np.column_stack([np.cos(angles), -np.sin(angles)]))
+    def _at(self, angles: Array, most: int = MOST_STARTS) -> Array:
+        return self.statistics(np.column_stack([np.cos(angles), -np.sin(angles)]), most)
 
     def pvalue(self, t: float) -> float:
         return float(upper_tail(self._at(np.array([math.atan(t)]))[0], self.df, self.df_denom))
@@ -117,8 +122,10 @@ class Subvector:
         quantile = critical_value(alpha, self.df, self.df_denom)
         if self.df_denom is not None:
             return self._quadratic_set(quantile * self.df / self.df_denom)
+        most = MOST_STARTS if self.free <= 3 else 2  # the full test then polishes each end
         cuts = [
-            math.tan(angle) for angle in angle_roots(lambda at: (quantile - self._at(at))[None])
+            math.tan(angle)
+            for angle in angle_roots(lambda at: (quantile - self._at(at, most))[None])
         ]
         return accepted_pieces(
             lambda t: self.pvalue(t) - alpha, sorted({*around(cuts), -1e14, 1e14})
