@@ -29,7 +29,8 @@ class StrengthRow(NamedTuple):
 
 def headline_grid(tests: Mapping[str, HypothesisTest], strength: StrengthRow) -> Grid:
     """Return a row for each question, labelled with its test. Strength has no p-value."""
-    labelled = {f"{question} ({name})": tests[name] for question, name in zip(QUESTIONS, tests)}
+    questions = QUESTIONS[-len(tests) :]
+    labelled = {f"{question} ({name})": tests[name] for question, name in zip(questions, tests)}
     shown = {label: test for label, test in labelled.items() if not test._law}
     grid = grid_of_tests(shown)
     word = "critical value" if len(grid.header) == 4 else "crit."

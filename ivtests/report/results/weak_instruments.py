@@ -23,6 +23,7 @@ from ivtests.report.results.hypothesis_test import (
 from ivtests.report.summary import Report, Summary
 
 _COLUMNS = ("f", "sw_f", "partial_r2", "shea_r2")
+STRONG_JACKKNIFE_F = 4.14
 NOT_IDENTIFIED = (
     "Underidentification is not rejected at 5%: treat the model as not identified, however large "
     "each first-stage F is."
@@ -238,11 +239,14 @@ class WeakInstruments(Report):
         if hasattr(self.underidentification, "bootstrap"):
             facts.append(("Bootstrap", self.underidentification.bootstrap))
         if self._has_many and not math.isnan(self.jackknife_f):
-            side = "above" if self.jackknife_f > 4.14 else "below"
+            side = "above" if self.jackknife_f > STRONG_JACKKNIFE_F else "below"
             facts.append(
                 (
                     "Jackknife F",
-                    f"{number(self.jackknife_f)}, {side} the 4.14 that IVJIVE's t test needs",
+                    (
+                        f"{number(self.jackknife_f)}, {side} the {STRONG_JACKKNIFE_F} that "
+                        "IVJIVE's t test needs"
+                    ),
                 )
             )
         facts.append(("Verdict", self._verdict()))

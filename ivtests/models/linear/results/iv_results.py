@@ -17,6 +17,7 @@ from ivtests.models.linear.results.first_stage import FirstStageResults
 from ivtests.models.linear.results.prediction import PredictionMethods
 from ivtests.models.linear.results.strength import StrengthMethods
 from ivtests.models.linear.results.validity import ValidityMethods
+from ivtests.report.formats.blocks import Block
 from ivtests.report.property_or_method import property_or_method
 from ivtests.report.results.confidence_set import ConfidenceSet
 from ivtests.report.results.diagnostics import Diagnostics, headline_grid
@@ -136,16 +137,17 @@ class IVResults(
         if xname is not None and len(xname) != len(self._estimate.names):
             raise OptionError(f"xname needs {len(self._estimate.names)} names, not {len(xname)}.")
         blocks = [self._header(yname), self._grid(probability("alpha", alpha), xname)]
-        closing = []
-        notes = [*self.notes, *self._thin_notes()]
-        if self._geometry.G:
-            closing = [
-                headline_grid(self._headline_tests, diagnostics.strength_row(self._strength))
-            ]
-            tests = {name: t for name, t in self._headline_tests.items() if t.df}
-            notes += self._strength.cautions("The F for relevance") + cautions_of(tests)
-            notes += diagnostics.many_instruments_notes(self._geometry, self._cov_choice.cov)
+        closing, notes = self._closing_tests() if self._geometry.G else ([], [])
+        notes = [*self.notes, *self._thin_notes(), *notes]
         return Summary(title or f"{self.method} Regression Results", blocks, notes, closing)
+
+    def _closing_tests(self) -> tuple[list[Block], list[str]]:
+        tests = {name: test for name, test in self._headline_tests.items() if test.df}
+        return [headline_grid(self._headline_tests, diagnostics.strength_row(self._strength))], [
+            *self._strength.cautions("The F for relevance"),
+            *cautions_of(tests),
+            *diagnostics.many_instruments_notes(self._geometry, self._cov_choice.cov),
+        ]
 
     def _summarise(self) -> Summary:
         return self.summary

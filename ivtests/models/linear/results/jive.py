@@ -9,11 +9,20 @@ from ivtests.core.errors import UnsupportedError
 from ivtests.core.estimators.estimate import Estimate
 from ivtests.core.linalg import Array
 from ivtests.design.design import Design
+from ivtests.inference.diagnostics import takes_jackknife
+from ivtests.inference.many_instruments import jackknife_f
 from ivtests.models.linear.results.iv_results import IVResults
+from ivtests.report.formats.blocks import Block
+from ivtests.report.results.diagnostics import StrengthRow, headline_grid
+from ivtests.report.results.hypothesis_test import cautions_of
+from ivtests.report.results.weak_instruments import STRONG_JACKKNIFE_F
 
 
 class IVJIVEResults(IVResults):
-    """`IVResults` after `IVJIVE`. ``kappa`` is None, and the other tests behave as after LIML."""
+    """`IVResults` after `IVJIVE`. ``kappa`` is None, and the other tests behave as after LIML.
+
+    With many instruments and independent rows, the summary ends with the jackknife's F and J.
+    """
 
     def __init__(
         self,
@@ -35,6 +44,15 @@ class IVJIVEResults(IVResults):
         return (
             "HFUL's (robust), for many instruments" if is_hful else super()._describe_covariance()
         )
+
+    def _closing_tests(self) -> tuple[list[Block], list[str]]:
+        cov = self._cov_choice.cov
+        if not takes_jackknife(self._geometry, cov):
+            return super()._closing_tests()
+        tests = {"jackknife J": self.hansen_j(jackknife=True), "Hausman": self.hausman()}
+        strength = StrengthRow("jackknife F", jackknife_f(self._design, cov), STRONG_JACKKNIFE_F)
+        notes = ["Hausman's test compares OLS with 2SLS, which many instruments bias towards it."]
+        return [headline_grid(tests, strength)], cautions_of(tests) + notes
 
     def _influence_at(self, params: Array) -> NoReturn:
         raise UnsupportedError(
