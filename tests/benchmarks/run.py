@@ -1,7 +1,9 @@
 """Run the benchmarks beside the peers: ``python tests/benchmarks/run.py [NAME ...]``."""
 
+import os
 import subprocess
 import sys
+import tempfile
 from itertools import pairwise
 from pathlib import Path
 
@@ -17,6 +19,8 @@ from weak_sets import clr_set, subvector_set
 from workloads import FORMULA, linearmodels_battery, our_battery
 
 from ivtests import IV2SLS, Panel
+
+FIRST_RELEASE = "623f9c9"
 
 
 def battery():
@@ -34,6 +38,29 @@ def battery():
     in_r = workloads.aer_battery(data)
     if in_r is not None:
         yield faster(work, (ours[0], np.take(ours[1], [0, 1, 4])), in_r, "R's AER")
+
+
+def against_first_release():
+    script = (
+        "import ivtests, timing, workloads as w; data = w.rows(10**6); "
+        "print(timing.seconds(lambda: w.our_battery(ivtests.IV2SLS.from_formula(w.FORMULA, "
+        "data)))[0])"
+    )
+    here = Path(__file__).parent
+    with tempfile.TemporaryDirectory() as old:
+        archive = subprocess.check_output(
+            ["git", "archive", FIRST_RELEASE, "ivtests"], cwd=here.parents[1]
+        )
+        subprocess.run(["tar", "-x", "-C", old], input=archive, check=True)
+
+        def time_in(folder):
+            environment = os.environ | {"PYTHONPATH": str(here)}
+            return float(
+                subprocess.check_output([sys.executable, "-c", script], cwd=folder, env=environment)
+            )
+
+        now, then = np.min([(time_in(here.parents[1]), time_in(old)) for _ in range(4)], axis=0)
+    yield at_most("Battery, 1,000,000 rows", now / then, "version 0.1.0's time", 0.7, duration(now))
 
 
 def fit():
@@ -237,6 +264,7 @@ BENCHMARKS = {
     function.__name__: function
     for function in (
         battery,
+        against_first_release,
         fit,
         census,
         small,
